@@ -1,0 +1,130 @@
+package pppd
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"pppq/hdlc"
+	"pppq/lcp/fsm"
+	"pppq/lqm"
+	"pppq/pppd/control"
+)
+
+// Config describes a link. Start from DefaultConfig.
+type Config struct {
+	LCP     LCPConfig
+	IPCP    IPCPConfig
+	Echo    EchoConfig
+	Quality QualityConfig
+
+	// MTU caps the packets that we send, below the peer's MRU. Zero is no cap.
+	MTU int
+	// LineRate is the line's true rate in baud, where the port's speed is not
+	// the bottleneck. Zero leaves it to the line.
+	LineRate int
+	// Demand keeps packets in the queue until IP is up, in place of dropping them.
+	Demand bool
+
+	// Protocols are carried beside the built-in ones.
+	Protocols []Protocol
+
+	// Log gets the link's messages, and each control frame at debug level. Nil
+	// discards them.
+	Log *logrus.Logger
+	// OnRecord is told of each period and event, and OnFrame of each frame. The
+	// Link-Manager calls them, as it does Log's writer, so they must return at
+	// once and must not call the Link.
+	OnRecord func(control.Record)
+	OnFrame  func(Frame)
+}
+
+// LCPConfig is what LCP asks for and accepts.
+type LCPConfig struct {
+	// MRU is the largest packet that we ask the peer to send.
+	MRU int
+	// ACCM is the control characters that we ask the peer to escape. Escape is
+	// further characters that we escape ourselves.
+	ACCM   hdlc.ACCM
+	Escape []byte
+	// These turn an option off in both directions.
+	NoMRU, NoACCM, NoMagic, NoPFC, NoACFC, NoLQR bool
+	// LQRPeriod is the longest that we ask the peer to wait between reports.
+	// Zero asks it to answer ours.
+	LQRPeriod time.Duration
+	// Passive waits for the peer once our requests have gone unanswered. Silent
+	// sends nothing until the peer has.
+	Passive, Silent bool
+	Limits          fsm.Limits
+}
+
+// IPCPConfig is what IPCP asks for and accepts.
+type IPCPConfig struct {
+	// Disabled turns IPv4 off.
+	Disabled bool
+	// Local is our address, or the zero Addr to learn it from the peer. Remote
+	// is the peer's, or the zero Addr to accept its own choice.
+	Local, Remote netip.Addr
+	// AcceptLocal and AcceptRemote let the peer overrule those addresses.
+	AcceptLocal, AcceptRemote bool
+	Limits                    fsm.Limits
+}
+
+// EchoConfig governs LCP Echo, which serves both keep-alive and quality.
+type EchoConfig struct {
+	// Interval is pppd's lcp-echo-interval. If zero, a quiet link still sends one
+	// echo each policy period, unless Forbidden.
+	Interval time.Duration
+	// Failure is pppd's lcp-echo-failure: the link ends after this many
+	// Intervals without a reply. Zero means never.
+	Failure int
+	// Adaptive is pppd's lcp-echo-adaptive: traffic from the peer stands in for
+	// a reply, and no echo is sent while it arrives.
+	Adaptive bool
+	// Forbidden is an explicit "lcp-echo-interval 0".
+	Forbidden bool
+	// Period is an explicit lqr-period. If set, it is the policy period without
+	// LQR, and it permits echoes whatever Forbidden and Adaptive say.
+	Period time.Duration
+}
+
+// QualityConfig says how a link is judged, and what follows.
+type QualityConfig struct {
+	// Stay and Recover are the rules of the built-in lqm.KOfN policy. A zero
+	// Recover asks for Stay.N successes in a row.
+	Stay, Recover lqm.Rule
+	// Policy, if set, replaces the built-in one.
+	Policy lqm.Policy
+	// MaxLoss is the ratio of lost packets above which a period fails.
+	MaxLoss float64
+	Action  Action
+	// Ping, if valid, is an IPv4 host beyond the peer that must also answer.
+	Ping netip.Addr
+}
+
+// Action is what happens while quality is bad.
+type Action string
+
+// The actions. Routes belong to the link's owner, who learns of each change
+// through Config.OnRecord.
+const (
+	ActionLog     Action = "log"     // nothing more than the record
+	ActionDemote  Action = "demote"  // the owner prefers another route
+	ActionSuspend Action = "suspend" // the Link holds IP, and the owner withdraws its routes
+	ActionClose   Action = "close"   // the Link closes the network protocols
+	ActionHangup  Action = "hangup"  // the Link ends, and the next is judged afresh
+)
+
+// DefaultConfig returns pppd's defaults, with LQR asked for every 5 s and
+// judged by 3 of 5 periods with at most 10% loss.
+func DefaultConfig() Config {
+	limits := fsm.Limits{Restart: 3 * time.Second, MaxTerminate: 2, MaxConfigure: 10, MaxFailure: 10}
+	return Config{
+		LCP:     LCPConfig{MRU: 1500, LQRPeriod: defaultPeriod, Limits: limits},
+		IPCP:    IPCPConfig{Limits: limits},
+		Quality: QualityConfig{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, Action: ActionLog},
+	}
+}
+
+const defaultPeriod = 5 * time.Second

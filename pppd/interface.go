@@ -1,0 +1,56 @@
+package pppd
+
+import (
+	"net/netip"
+
+	"pppq/lqm"
+	"pppq/pppd/internal/queue"
+)
+
+// Host is the IP stack behind a link: a TUN device, or a stack in user space.
+// The Link-Manager calls its methods one at a time. They must return promptly
+// and must not call the Link.
+type Host interface {
+	// Up sets up one IP version. An error ends the link.
+	Up(Network) error
+	// Down undoes the Up that had the same argument.
+	Down(Network)
+	// Deliver takes one IP packet. The slice is valid only during the call.
+	Deliver(packet []byte) error
+}
+
+// Network is what a network control protocol agreed, for one IP version.
+type Network struct {
+	Local, Remote netip.Addr
+	// DNS is the name servers that the peer offered, primary first.
+	DNS []netip.Addr
+	MTU int
+	// PeerName is the name that the peer proved, if it had to. It is the peer's
+	// own text.
+	PeerName string
+}
+
+// queueLimit is the most packets that wait for the line.
+const queueLimit = 64
+
+// Interface is the IP side of a link. It outlives each Link, and keeps the
+// queue of outbound packets and the verdict on the line from call to call.
+// Only one Link may use it at a time.
+type Interface struct {
+	host    Host
+	queue   *queue.Queue
+	quality lqm.Quality
+	policy  lqm.Policy
+}
+
+// NewInterface returns an Interface that delivers to host.
+func NewInterface(host Host) *Interface {
+	return &Interface{host: host, queue: queue.New(queueLimit)}
+}
+
+// Send queues a copy of one IP packet for the line. It never blocks: when the
+// queue is full it counts a drop and returns false.
+func (i *Interface) Send(packet []byte) bool { return i.queue.Push(0, packet) }
+
+// Flush drops the queued packets, as after a failed call on demand.
+func (i *Interface) Flush() { i.queue.Flush() }

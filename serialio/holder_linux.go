@@ -1,0 +1,78 @@
+//go:build !portable
+
+package serialio
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+func busy(path string, pid int) *BusyError {
+	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
+	return &BusyError{Path: path, PID: pid, Command: strings.TrimSuffix(string(name), "\n")}
+}
+
+// alive reports whether process pid runs. One that has died and not yet been
+// reaped holds nothing.
+func alive(pid int) bool {
+	if errors.Is(unix.Kill(pid, 0), unix.ESRCH) {
+		return false
+	}
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	state := stat[bytes.LastIndexByte(stat, ')')+1:]
+	return !bytes.HasPrefix(state, []byte(" Z"))
+}
+
+// flockHolder returns the process that has a flock on path, or 0.
+func flockHolder(path string) int {
+	var st unix.Stat_t
+	if unix.Stat(path, &st) != nil {
+		return 0
+	}
+	dev := uint64(st.Dev) //nolint:unconvert // 32 bits on MIPS
+	inode := fmt.Sprintf("%02x:%02x:%d", unix.Major(dev), unix.Minor(dev), st.Ino)
+	locks, _ := os.ReadFile("/proc/locks")
+	for line := range strings.Lines(string(locks)) {
+		// 1: FLOCK  ADVISORY  WRITE 812 00:05:93 0 EOF
+		if f := strings.Fields(line); len(f) > 5 && f[1] == "FLOCK" && f[5] == inode {
+			// The process that took the lock may have left it to another.
+			if pid, _ := strconv.Atoi(f[4]); pid > 0 && alive(pid) {
+				return pid
+			}
+		}
+	}
+	return opener(path)
+}
+
+// opener returns the one other process that is seen to have path open. With
+// none or several it returns 0, rather than blame the wrong one.
+func opener(path string) int {
+	target, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return 0
+	}
+	target, _ = filepath.Abs(target)
+	found := 0
+	links, _ := filepath.Glob("/proc/[0-9]*/fd/*")
+	for _, link := range links {
+		if to, _ := os.Readlink(link); to != target {
+			continue
+		}
+		pid, _ := strconv.Atoi(strings.Split(link, "/")[2])
+		if pid == os.Getpid() || pid == found {
+			continue
+		}
+		if found != 0 {
+			return 0
+		}
+		found = pid
+	}
+	return found
+}

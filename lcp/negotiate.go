@@ -1,0 +1,201 @@
+package lcp
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"pppq/lcp/fsm"
+)
+
+const (
+	minMRU        = 128 // below this, control packets no longer fit
+	minPeriod     = 100 * time.Millisecond
+	defaultPeriod = 5 * time.Second
+	// loopLimit is how often our own Magic-Number must come back before chance
+	// is ruled out (RFC 1661 §6.4).
+	loopLimit = 3
+)
+
+// negotiator is LCP's fsm.Options.
+type negotiator struct {
+	cfg          Config
+	ours, theirs Options
+	untried      []Auth // of cfg.Require
+	hintedMagic  uint32 // in our last Nak
+	loops        int
+}
+
+func newMagic() uint32 { return 1 + rand.Uint32N(1<<32-1) }
+
+func (n *negotiator) Reset() {
+	c, magic := n.cfg, n.ours.Magic
+	n.ours = Defaults()
+	if !c.NoMRU && c.MRU > 0 {
+		n.ours.MRU = c.MRU
+	}
+	if !c.NoACCM {
+		n.ours.ACCM = c.ACCM
+	}
+	if !c.NoLQR {
+		n.ours.LQR = true
+		n.ours.Set(Options{Period: c.Period}.option(optQuality)) // as rounded on the wire
+	}
+	if !c.NoMagic {
+		if n.ours.Magic = magic; magic == 0 {
+			n.ours.Magic = newMagic()
+		}
+	}
+	n.ours.PFC, n.ours.ACFC = !c.NoPFC, !c.NoACFC
+	n.untried, n.loops = slices.Clone(c.Require), 0
+	n.nextAuth(Auth{})
+}
+
+// nextAuth moves on to a method that the peer has not refused yet: the one it
+// hinted at, if we allow that.
+func (n *negotiator) nextAuth(hint Auth) {
+	n.ours.Auth = Auth{}
+	if len(n.untried) > 0 {
+		i := max(0, slices.Index(n.untried, hint))
+		n.ours.Auth = n.untried[i]
+		n.untried = slices.Delete(n.untried, i, i+1)
+	}
+}
+
+func (n *negotiator) Request() []fsm.Option { return n.ours.List() }
+
+func (n *negotiator) Nak(hints []fsm.Option) error {
+	asked := n.ours
+	for _, opt := range hints {
+		var hint Options
+		known := hint.Set(opt)
+		switch opt.Type {
+		case optMRU:
+			// We take any smaller frame anyway, and never a larger one.
+			if n.ours.MRU = defaultMRU; !n.cfg.NoMRU && minMRU <= hint.MRU && hint.MRU <= max(n.cfg.MRU, defaultMRU) {
+				n.ours.MRU = hint.MRU
+			}
+		case optACCM:
+			n.ours.ACCM |= hint.ACCM // RFC 1662 §7.1
+		case optAuth:
+			if n.ours.Auth == asked.Auth {
+				n.nextAuth(hint.Auth)
+			}
+		case optQuality:
+			if n.ours.LQR = asked.LQR && known; n.ours.LQR {
+				n.ours.Period = hint.Period
+			}
+		case optMagic:
+			if asked.Magic == 0 {
+				break
+			}
+			if n.ours.Magic = newMagic(); known && hint.Magic == n.hintedMagic {
+				if n.loops++; n.loops >= loopLimit {
+					return ErrLooped
+				}
+			}
+		default:
+			n.drop(opt.Type) // some peers Nak what they should reject
+		}
+	}
+	return nil
+}
+
+func (n *negotiator) Reject(refused []fsm.Option) error {
+	for _, opt := range refused {
+		n.drop(opt.Type)
+	}
+	return nil
+}
+
+func (n *negotiator) drop(t uint8) {
+	kept := slices.DeleteFunc(n.ours.List(), func(o fsm.Option) bool { return o.Type == t })
+	n.ours = parse(kept)
+}
+
+func (n *negotiator) Judge(request []fsm.Option) (nak, reject []fsm.Option) {
+	// Nothing may keep a loop from reaching the Magic-Number test.
+	looped := n.ours.Magic != 0 && parse(request).Magic == n.ours.Magic
+	for _, opt := range request {
+		hint, v := n.judge(opt)
+		switch {
+		case v == accept || looped && opt.Type != optMagic:
+		case v == amend:
+			nak = append(nak, hint.option(opt.Type))
+		default:
+			reject = append(reject, opt)
+		}
+	}
+	return nak, reject
+}
+
+type verdict uint8
+
+const (
+	accept verdict = iota
+	amend
+	refuse
+)
+
+// judge returns the verdict on one of the peer's options, and for amend the
+// value to suggest.
+func (n *negotiator) judge(opt fsm.Option) (hint Options, v verdict) {
+	c := n.cfg
+	unwanted := map[uint8]bool{
+		optMRU: c.NoMRU, optACCM: c.NoACCM, optAuth: len(c.Offer) == 0, optQuality: c.NoLQR,
+		optMagic: c.NoMagic, optPFC: c.NoPFC, optACFC: c.NoACFC,
+	}
+	if off, known := unwanted[opt.Type]; off || !known {
+		return hint, refuse
+	}
+	var o Options
+	wellFormed := o.Set(opt)
+	switch opt.Type {
+	case optMRU:
+		if !wellFormed {
+			return Defaults(), amend // RFC 1661 §6
+		}
+		if o.MRU < minMRU {
+			return Options{MRU: minMRU}, amend
+		}
+	case optACCM:
+		if !wellFormed {
+			return Defaults(), amend
+		}
+	case optAuth:
+		if !slices.Contains(c.Offer, o.Auth) {
+			return Options{Auth: c.Offer[0]}, amend
+		}
+	case optQuality:
+		// A zero period needs a timer at the peer, which only our request can bind it to.
+		if wellFormed && o.Period == 0 && n.ours.LQR && n.ours.Period > 0 {
+			break
+		}
+		if !wellFormed || o.Period == 0 {
+			return Options{Period: defaultPeriod}, amend
+		}
+		if o.Period < minPeriod {
+			return Options{Period: minPeriod}, amend
+		}
+	case optMagic:
+		if o.Magic == 0 || o.Magic == n.ours.Magic { // RFC 1661 §6.4
+			n.hintedMagic = newMagic()
+			return Options{Magic: n.hintedMagic}, amend
+		}
+	default:
+		if !wellFormed {
+			return hint, refuse
+		}
+	}
+	return hint, accept
+}
+
+func (n *negotiator) Accept(request []fsm.Option) { n.theirs = parse(request) }
+
+func parse(list []fsm.Option) Options {
+	o := Defaults()
+	for _, opt := range list {
+		o.Set(opt)
+	}
+	return o
+}

@@ -1,0 +1,77 @@
+package datapath
+
+import (
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lqm"
+	"pppq/pppd/internal/queue"
+)
+
+// controlLimit is the most control packets that wait for the line. Only a peer
+// that provokes answers faster than it reads them can reach it.
+const controlLimit = 64
+
+// probeShare is how much data may overtake a waiting probe, as a multiple of
+// the probe's size. A line that data fills must still be testable.
+const probeShare = 2
+
+// Mux orders everything that wants the line: a report first (RFC 1333 §2.4),
+// then other control packets, then data, and padded probes last.
+type Mux struct {
+	// Reports, if set, says when a report is due.
+	Reports *lqm.Monitor
+	// Admit returns the protocol for a packet of the data queue, or false to
+	// drop it. While it is nil the queue is left alone.
+	Admit func(queue.Packet) (hdlc.Protocol, bool)
+
+	control, data *queue.Queue
+	probe         []byte
+	overtaken     int
+}
+
+// NewMux returns a Mux that takes its data from q.
+func NewMux(data *queue.Queue) *Mux {
+	return &Mux{control: queue.New(controlLimit), data: data}
+}
+
+// Control queues a copy of a control packet, if there is room.
+func (m *Mux) Control(p hdlc.Protocol, info []byte) bool { return m.control.Push(uint16(p), info) }
+
+// Ready yields a value after Control, which any goroutine may call.
+func (m *Mux) Ready() <-chan struct{} { return m.control.Ready() }
+
+// Probe sets the one padded LCP packet that waits for free time on the line.
+func (m *Mux) Probe(info []byte) { m.probe, m.overtaken = append(m.probe[:0], info...), 0 }
+
+// Reset drops all but data, as LCP leaves the Opened state.
+func (m *Mux) Reset() {
+	m.control.Flush()
+	m.Reports, m.probe = nil, nil
+}
+
+func (m *Mux) reportDue(now time.Time) bool {
+	if m.Reports == nil {
+		return false
+	}
+	due := m.Reports.Deadline()
+	return !due.IsZero() && !now.Before(due)
+}
+
+func (m *Mux) next() (_ hdlc.Protocol, info []byte, ok bool) {
+	if p, ok := m.control.Pop(); ok {
+		return hdlc.Protocol(p.Protocol), p.Data, true
+	}
+	for m.Admit != nil && (len(m.probe) == 0 || m.overtaken < probeShare*len(m.probe)*9/10) {
+		p, ok := m.data.Pop()
+		if !ok {
+			break
+		}
+		if protocol, ok := m.Admit(p); ok {
+			m.overtaken += len(p.Data)
+			return protocol, p.Data, true
+		}
+	}
+	info, m.probe = m.probe, m.probe[:0]
+	return hdlc.LCP, info, len(info) > 0
+}

@@ -1,0 +1,106 @@
+package ptyline
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"pppq/testbench/line"
+)
+
+var directions = []line.Direction{line.AtoB, line.BtoA}
+
+// Change is an edit to a line's settings, such as "a-to-b drop-frame=30%".
+// What it does not name stays as it is.
+type Change struct {
+	edits []edit
+}
+
+type edit struct {
+	to    []line.Direction
+	apply func(*line.Settings)
+}
+
+// ParseChange reads words that are separated by spaces or commas. Each is a
+// setting as NAME=VALUE, "cut", "mend", or the direction of the words after it.
+func ParseChange(text string) (Change, error) {
+	var c Change
+	to := directions
+	for _, word := range strings.FieldsFunc(text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
+		switch word {
+		case line.AtoB.String():
+			to = []line.Direction{line.AtoB}
+		case line.BtoA.String():
+			to = []line.Direction{line.BtoA}
+		case "mend":
+			c.edits = append(c.edits, edit{to, mend})
+		default:
+			apply, err := parseWord(word)
+			if err != nil {
+				return Change{}, err
+			}
+			c.edits = append(c.edits, edit{to, apply})
+		}
+	}
+	if len(c.edits) == 0 {
+		return Change{}, errors.New("nothing to change; name a setting, as in drop-frame=30%")
+	}
+	return c, nil
+}
+
+func parseWord(word string) (func(*line.Settings), error) {
+	name, text, hasValue := strings.Cut(word, "=")
+	i := slices.IndexFunc(Settings, func(s Setting) bool { return s.Name == name })
+	if i < 0 {
+		var names []string
+		for _, s := range Settings {
+			names = append(names, s.Name)
+		}
+		return nil, fmt.Errorf("unknown setting %.40q; use %s or mend", name, strings.Join(names, ", "))
+	}
+	setting := Settings[i]
+	if !hasValue {
+		if text = setting.Bare; text == "" {
+			return nil, fmt.Errorf("%s needs a value: write %s=%s", name, name, setting.Value)
+		}
+	}
+	if err := setting.Apply(new(line.Settings), text); err != nil {
+		return nil, fmt.Errorf("%s=%.40q: %w", name, text, err)
+	}
+	return func(s *line.Settings) { _ = setting.Apply(s, text) }, nil
+}
+
+// mend clears every fault, and leaves the line's shape.
+func mend(s *line.Settings) {
+	*s = line.Settings{Baud: s.Baud, Delay: s.Delay, Buffer: s.Buffer, Ignore: s.Ignore}
+}
+
+// Apply edits the settings of both directions.
+func (c Change) Apply(settings *[2]line.Settings) {
+	for _, e := range c.edits {
+		for _, d := range e.to {
+			e.apply(&settings[d])
+		}
+	}
+}
+
+// Scheduled is a change for a time after the line starts.
+type Scheduled struct {
+	At time.Duration
+	Change
+}
+
+// ParseScheduled reads a time and a change, such as "10s a-to-b cut".
+func ParseScheduled(text string) (Scheduled, error) {
+	text = strings.TrimSpace(text) + " "
+	end := strings.IndexAny(text, " \t,:")
+	at, err := parseTime(text[:end])
+	if err != nil {
+		return Scheduled{}, fmt.Errorf("%w, and then the change", err)
+	}
+	change, err := ParseChange(text[end+1:])
+	return Scheduled{at, change}, err
+}

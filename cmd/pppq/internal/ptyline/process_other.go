@@ -1,0 +1,17 @@
+//go:build !unix
+
+package ptyline
+
+import (
+	"context"
+	"errors"
+	"os"
+)
+
+func surviveShell(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithCancel(ctx)
+}
+
+func openControl(string) (fifo *os.File, done func(), err error) {
+	return nil, nil, errors.New("this system has no FIFOs; use Linux, macOS or WSL")
+}

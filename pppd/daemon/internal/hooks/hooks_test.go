@@ -1,0 +1,63 @@
+//go:build linux
+
+package hooks
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/sirupsen/logrus/hooks/test"
+)
+
+func shell(script string, args ...string) Hook {
+	return Hook{Path: "/bin/sh", Args: append([]string{"-c", script, "sh"}, args...)}
+}
+
+func messages(h *test.Hook) (all string) {
+	for _, e := range h.AllEntries() {
+		all += e.Message + "\n"
+	}
+	return all
+}
+
+func TestOrderArgumentsAndEnvironment(t *testing.T) {
+	t.Setenv("LEAK", "leaked")
+	out := filepath.Join(t.TempDir(), "out")
+	log, _ := test.NewNullLogger()
+	r := NewRunner(log, time.Hour)
+	r.Run(IPv4, shell(`sleep 0.1; echo "up $2 $LEAK" >>"$1"`, out, "$(id); x"))
+	down := shell(`echo "down $IFNAME" >>"$1"`, out)
+	down.Env = []string{"IFNAME=ppp0"}
+	r.Run(IPv4, down)
+	r.Close(0)
+	if got, _ := os.ReadFile(out); string(got) != "up $(id); x \ndown ppp0\n" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestFaultsAreLoggedAndStallNothing(t *testing.T) {
+	log, seen := test.NewNullLogger()
+	r := NewRunner(log, 20*time.Millisecond)
+	missing := filepath.Join(t.TempDir(), "missing")
+	r.Run(Quality, shell("exec sleep 1000"))
+	r.Run(Quality, Hook{Path: missing + "-default", Optional: true})
+	r.Run(Quality, Hook{Path: missing})
+	<-r.Run(Quality, shell("exit 3"))
+	for !strings.Contains(messages(seen), "exit status 3") {
+		time.Sleep(time.Millisecond)
+	}
+	r.Close(time.Millisecond)
+	r.busy.Wait() // returns only if the hung script was ended
+	got := messages(seen)
+	for _, want := range []string{"still running", "Can't execute " + missing + ":", "sending SIGTERM"} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in:\n%s", want, got)
+		}
+	}
+	if strings.Contains(got, "-default") {
+		t.Errorf("an absent default hook was logged:\n%s", got)
+	}
+}

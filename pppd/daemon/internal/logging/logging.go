@@ -1,0 +1,169 @@
+// Package logging gives the daemon a logrus logger that writes pppd's plain
+// lines to syslog and to one other output, and never blocks its caller.
+package logging
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"pppq/pppd/daemon/internal/spool"
+)
+
+// Config says where the lines go.
+type Config struct {
+	Output io.Writer // may be nil
+	Syslog string    // the path of syslog's socket; may be empty
+	Tag    string    // the program's name in syslog
+	Debug  bool
+}
+
+// A Log is a logger and its outputs.
+type Log struct {
+	*logrus.Logger
+	tag    string
+	output *spool.Spool
+	syslog *spool.Spool
+	muted  atomic.Bool
+
+	mu            sync.Mutex
+	normal, debug bucket
+}
+
+// New starts a log. Close it to write the last lines.
+func New(c Config) *Log {
+	l := &Log{
+		Logger: logrus.New(),
+		tag:    c.Tag,
+		normal: bucket{every: 100 * time.Millisecond, burst: 300},
+		debug:  bucket{every: 2 * time.Millisecond, burst: 2000},
+	}
+	if c.Output != nil {
+		l.output = spool.New(c.Output, func(err error, dropped int) {
+			if err == nil {
+				l.Warnf("%d log lines were lost while the output was blocked or full", dropped)
+			}
+		})
+	}
+	if c.Syslog != "" {
+		// Many gateways run no syslog, so its absence is not news.
+		l.syslog = spool.New(&socket{path: c.Syslog}, func(error, int) {})
+	}
+	l.SetOutput(io.Discard)
+	l.SetFormatter(dispatcher{l})
+	if c.Debug {
+		l.SetLevel(logrus.DebugLevel)
+	}
+	return l
+}
+
+// ToggleDebug turns debug lines on or off, and says which.
+func (l *Log) ToggleDebug() {
+	if l.IsLevelEnabled(logrus.DebugLevel) {
+		l.SetLevel(logrus.InfoLevel)
+		l.Info("Debugging is off")
+		return
+	}
+	l.SetLevel(logrus.DebugLevel)
+	l.Info("Debugging is on")
+}
+
+// CloseOutput writes what is queued, and from then on logs to syslog alone.
+func (l *Log) CloseOutput() {
+	if l.output != nil && !l.muted.Swap(true) {
+		l.output.Close()
+	}
+}
+
+// Close writes what is queued.
+func (l *Log) Close() {
+	l.CloseOutput()
+	if l.syslog != nil {
+		l.syslog.Close()
+	}
+}
+
+// dispatcher takes the place of a formatter, as each output has its own form.
+type dispatcher struct{ *Log }
+
+func (d dispatcher) Format(e *logrus.Entry) ([]byte, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	// Errors say why a link ended, so they always pass.
+	if e.Level > logrus.ErrorLevel {
+		b := &d.normal
+		if e.Level >= logrus.DebugLevel {
+			b = &d.debug
+		}
+		ok, refused := b.take(time.Now())
+		if !ok {
+			return nil, nil
+		}
+		if refused > 0 {
+			d.emit(e.Time, logrus.WarnLevel, fmt.Sprintf("%d log lines came too fast and were left out", refused))
+		}
+	}
+	d.emit(e.Time, e.Level, format(e))
+	return nil, nil
+}
+
+func (l *Log) emit(at time.Time, level logrus.Level, line string) {
+	if l.output != nil {
+		l.output.Put([]byte(line + "\n"))
+	}
+	if l.syslog != nil {
+		// RFC 3164 §4.1.1; severities in the order of logrus's levels.
+		const daemonFacility = 3 << 3
+		severity := [...]int{2, 2, 3, 4, 6, 7, 7}[level]
+		l.syslog.Put(fmt.Appendf(nil, "<%d>%s %s[%d]: %s\n", daemonFacility|severity, at.Format(time.Stamp), l.tag, os.Getpid(), line))
+	}
+}
+
+// A bucket lets through a burst of lines, and then one every so often.
+type bucket struct {
+	every   time.Duration
+	burst   int
+	full    time.Time // when it will have filled again
+	refused int
+}
+
+// take reports whether a line may pass, and if so how many before it did not.
+func (b *bucket) take(now time.Time) (ok bool, refused int) {
+	if b.full.Before(now) {
+		b.full = now
+	}
+	if b.full.Sub(now) >= time.Duration(b.burst)*b.every {
+		b.refused++
+		return false, 0
+	}
+	b.full = b.full.Add(b.every)
+	refused, b.refused = b.refused, 0
+	return true, refused
+}
+
+// A socket writes to syslog, which may start after us or be restarted.
+type socket struct {
+	path string
+	conn net.Conn
+}
+
+func (s *socket) Write(p []byte) (n int, err error) {
+	if s.conn != nil {
+		if n, err = s.conn.Write(p); err == nil {
+			return n, nil
+		}
+		_ = s.conn.Close()
+	}
+	for _, network := range []string{"unixgram", "unix"} {
+		if s.conn, err = net.Dial(network, s.path); err == nil {
+			return s.conn.Write(p)
+		}
+	}
+	return 0, err
+}

@@ -1,0 +1,59 @@
+package spool
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+// A File appends records to a path. It follows the path when the file is
+// rotated, and leaves no half record behind when the disk fills.
+type File struct {
+	path string
+	perm fs.FileMode
+	f    *os.File
+}
+
+// OpenFile makes sure that path can be appended to. A FIFO may get its reader
+// later.
+func OpenFile(path string, perm fs.FileMode) (*File, error) {
+	f := &File{path: path, perm: perm}
+	_, err := f.open()
+	if err != nil && !errors.Is(err, syscall.ENXIO) && !errors.Is(err, syscall.ENOSPC) {
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *File) open() (fs.FileInfo, error) {
+	if f.f != nil {
+		held, err := f.f.Stat()
+		if named, nameErr := os.Stat(f.path); err == nil && nameErr == nil && os.SameFile(held, named) {
+			return held, nil
+		}
+		_ = f.f.Close()
+	}
+	var err error
+	f.f, err = os.OpenFile(f.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE|syscall.O_NONBLOCK|syscall.O_NOCTTY, f.perm)
+	if err != nil {
+		return nil, err
+	}
+	return f.f.Stat()
+}
+
+// Write appends one record.
+func (f *File) Write(record []byte) (int, error) {
+	before, err := f.open()
+	if err != nil {
+		return 0, err
+	}
+	n, err := f.f.Write(record)
+	if err != nil && n > 0 && before.Mode().IsRegular() {
+		// Cut only our own bytes: another daemon may share the file.
+		if now, statErr := f.f.Stat(); statErr == nil && now.Size() == before.Size()+int64(n) {
+			_ = f.f.Truncate(before.Size())
+		}
+	}
+	return n, err
+}

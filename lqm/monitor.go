@@ -37,7 +37,8 @@ type Interval struct {
 }
 
 // Monitor is one end's half of the mechanism, for one stay of LCP in the
-// Opened state. Make a new one after each negotiation (RFC 1333 §2.2).
+// Opened state. Make a new one after each negotiation (RFC 1333 §2.2), and
+// give it up if the peer rejects the protocol (§2.7).
 type Monitor struct {
 	cfg     Config
 	outLQRs uint32
@@ -45,9 +46,8 @@ type Monitor struct {
 	saved   InCounters // its SaveIn fields
 	heard   bool       // last is real
 
-	sentAt  time.Time
-	due     time.Time
-	stopped bool
+	sentAt time.Time
+	due    time.Time
 }
 
 // NewMonitor returns a Monitor whose first report is due at once.
@@ -65,7 +65,7 @@ func (m *Monitor) Deadline() time.Time { return m.due }
 func (m *Monitor) Send(now time.Time, packets, octets uint32) Report {
 	m.outLQRs++
 	m.sentAt, m.due = now, time.Time{}
-	if m.cfg.Timer > 0 && !m.stopped {
+	if m.cfg.Timer > 0 {
 		m.due = now.Add(m.cfg.Timer)
 	}
 	return Report{
@@ -110,13 +110,10 @@ func (m *Monitor) Prompt(now time.Time) {
 	if at.Before(now) {
 		at = now
 	}
-	if !m.stopped && (m.due.IsZero() || at.Before(m.due)) {
+	if m.due.IsZero() || at.Before(m.due) {
 		m.due = at
 	}
 }
-
-// Stop ends our reports, as a Protocol-Reject demands (RFC 1333 §2.7).
-func (m *Monitor) Stop() { m.stopped, m.due = true, time.Time{} }
 
 // OutLQRs is the number of reports sent.
 func (m *Monitor) OutLQRs() uint32 { return m.outLQRs }

@@ -1,7 +1,11 @@
 package pppd
 
 import (
+	"errors"
+	"fmt"
+	"math"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -128,3 +132,31 @@ func DefaultConfig() Config {
 }
 
 const defaultPeriod = 5 * time.Second
+
+func (c *Config) check() error {
+	const minMRU, maxMRU = 128, 16384
+	q := c.Quality
+	valid := func(r lqm.Rule) bool { return 1 <= r.K && r.K <= r.N }
+	limited := func(l fsm.Limits) bool { return l.Restart > 0 && l.MaxConfigure > 0 }
+	switch {
+	case c.LCP.MRU < minMRU || c.LCP.MRU > maxMRU:
+		return fmt.Errorf("pppd: MRU is %d, want %d to %d", c.LCP.MRU, minMRU, maxMRU)
+	case c.MTU != 0 && c.MTU < minMRU:
+		return fmt.Errorf("pppd: MTU is %d, want at least %d", c.MTU, minMRU)
+	case c.LCP.LQRPeriod < 0 || c.LCP.LQRPeriod/(10*time.Millisecond) >= math.MaxUint32:
+		return fmt.Errorf("pppd: an LQR period of %v cannot be negotiated", c.LCP.LQRPeriod)
+	case c.LineRate < 0 || c.Echo.Period < 0:
+		return errors.New("pppd: the line rate and the echo period cannot be negative")
+	case !limited(c.LCP.Limits) || !c.IPCP.Disabled && !limited(c.IPCP.Limits):
+		return errors.New("pppd: each protocol needs a restart time and a configure limit; start from DefaultConfig")
+	case !valid(q.Stay) || q.Recover != lqm.Rule{} && !valid(q.Recover):
+		return errors.New("pppd: a K-of-N rule needs K from 1 to N")
+	case q.MaxLoss < 0 || q.MaxLoss > 1 || math.IsNaN(q.MaxLoss):
+		return fmt.Errorf("pppd: MaxLoss is %v, want a ratio from 0 to 1", q.MaxLoss)
+	case !slices.Contains([]Action{ActionLog, ActionDemote, ActionSuspend, ActionClose, ActionHangup}, q.Action):
+		return fmt.Errorf("pppd: unknown action %q", q.Action)
+	case q.Ping.IsValid() && (!q.Ping.Is4() || c.IPCP.Disabled || q.Action == ActionClose):
+		return errors.New("pppd: Ping needs an IPv4 address, and IPv4 that stays open")
+	}
+	return nil
+}

@@ -3,7 +3,6 @@ package pppd
 import (
 	"net/netip"
 
-	"pppq/lqm"
 	"pppq/pppd/internal/queue"
 )
 
@@ -39,8 +38,7 @@ const queueLimit = 64
 type Interface struct {
 	host    Host
 	queue   *queue.Queue
-	quality lqm.Quality
-	policy  lqm.Policy
+	verdict verdict
 }
 
 // NewInterface returns an Interface that delivers to host.

@@ -12,10 +12,6 @@ import (
 // that provokes answers faster than it reads them can reach it.
 const controlLimit = 64
 
-// probeShare is how much data may overtake a waiting probe, as a multiple of
-// the probe's size. A line that data fills must still be testable.
-const probeShare = 2
-
 // Mux orders everything that wants the line: a report first (RFC 1333 §2.4),
 // then other control packets, then data, and padded probes last.
 type Mux struct {
@@ -44,11 +40,8 @@ func (m *Mux) Ready() <-chan struct{} { return m.control.Ready() }
 // Probe sets the one padded LCP packet that waits for free time on the line.
 func (m *Mux) Probe(info []byte) { m.probe, m.overtaken = append(m.probe[:0], info...), 0 }
 
-// Reset drops all but data, as LCP leaves the Opened state.
-func (m *Mux) Reset() {
-	m.control.Flush()
-	m.Reports, m.probe = nil, nil
-}
+// Reset stops reports and probes, as LCP leaves the Opened state.
+func (m *Mux) Reset() { m.Reports, m.probe = nil, nil }
 
 func (m *Mux) reportDue(now time.Time) bool {
 	if m.Reports == nil {
@@ -62,7 +55,9 @@ func (m *Mux) next() (_ hdlc.Protocol, info []byte, ok bool) {
 	if p, ok := m.control.Pop(); ok {
 		return hdlc.Protocol(p.Protocol), p.Data, true
 	}
-	for m.Admit != nil && (len(m.probe) == 0 || m.overtaken < probeShare*len(m.probe)*9/10) {
+	// Two full frames of data may overtake a probe, and no more: a line that
+	// data fills must still be testable.
+	for m.Admit != nil && (len(m.probe) == 0 || m.overtaken < len(m.probe)*3/2) {
 		p, ok := m.data.Pop()
 		if !ok {
 			break

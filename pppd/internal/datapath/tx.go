@@ -25,6 +25,15 @@ type Counts struct {
 	Errors uint64
 }
 
+// Since returns what was counted after an earlier copy was taken.
+func (c Counts) Since(old Counts) Counts {
+	return Counts{c.Packets - old.Packets, c.Octets - old.Octets, c.Wire - old.Wire, c.Large - old.Large, c.Errors - old.Errors}
+}
+
+// LargeInfo is the least information that makes a frame count as large, where
+// a full one carries fullSize.
+func LargeInfo(fullSize int) int { return fullSize * 3 / 4 }
+
 func (c *Counts) add(octets int, large bool) {
 	c.Packets++
 	c.Octets += uint64(octets)

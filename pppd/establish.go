@@ -1,0 +1,104 @@
+package pppd
+
+import (
+	"errors"
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lcp"
+	"pppq/lcp/fsm"
+	"pppq/pppd/control"
+	"pppq/pppd/internal/datapath"
+)
+
+// loopLimit is how many of our own frames in a row show that an open line has
+// been looped back.
+const loopLimit = 3
+
+func (m *manager) initLCP() {
+	c := m.cfg.LCP
+	m.lcp = lcp.New(lcp.Config{
+		MRU: c.MRU, ACCM: uint32(c.ACCM), Period: c.LQRPeriod,
+		NoMRU: c.NoMRU, NoACCM: c.NoACCM, NoMagic: c.NoMagic, NoPFC: c.NoPFC, NoACFC: c.NoACFC, NoLQR: c.NoLQR,
+		Limits: c.Limits, Passive: c.Passive, Silent: c.Silent,
+	}, lcpLayer{m})
+	m.handlePackets(hdlc.LCP, func(p fsm.Packet) { m.lcp.Receive(m.now, p) })
+	m.demux.Unknown = func(p hdlc.Protocol, info []byte) {
+		if m.phase == control.PhaseNetwork { // RFC 1661 §3.5, §3.6
+			m.lcp.RejectProtocol(uint16(p), info)
+		}
+	}
+	m.setFraming(lcp.Defaults(), lcp.Defaults())
+}
+
+// setFraming applies both ends' options to the data path.
+func (m *manager) setFraming(ours, theirs lcp.Options) {
+	m.tx.SetFraming(hdlc.Framing{
+		ACCM: hdlc.ACCM(theirs.ACCM), Escape: m.cfg.LCP.Escape, ACFC: theirs.ACFC, PFC: theirs.PFC,
+	})
+	m.rx.ACCM, m.peerMRU = hdlc.ACCM(ours.ACCM), theirs.MRU
+	full := min(m.mtu(), ours.MRU)
+	m.tx.LargeInfo, m.rx.LargeInfo = datapath.LargeInfo(full), datapath.LargeInfo(full)
+	m.flight.SetFrame(max(m.mtu(), ours.MRU) + hdlc.Overhead)
+}
+
+func (m *manager) mtu() int {
+	if m.cfg.MTU > 0 {
+		return min(m.cfg.MTU, m.peerMRU)
+	}
+	return m.peerMRU
+}
+
+// lcpLayer moves the link through the phases of RFC 1661 §3.2.
+type lcpLayer struct{ *manager }
+
+func (l lcpLayer) Send(p fsm.Packet) time.Duration { return l.send(hdlc.LCP, l.fit(p)) }
+
+func (l lcpLayer) Up() {
+	l.setFraming(l.lcp.Ours(), l.lcp.Theirs())
+	if l.since.IsZero() {
+		l.since = l.now
+	}
+	l.startQuality()
+	l.enterNetwork()
+}
+
+func (l lcpLayer) Down() {
+	l.leaveNetwork()
+	l.stopQuality()
+	l.setFraming(lcp.Defaults(), lcp.Defaults())
+	l.phase = control.PhaseEstablish
+	if l.lcp.State() < fsm.RequestSent {
+		l.phase = control.PhaseTerminate
+	}
+	if bye := (*fsm.TerminatedError)(nil); errors.As(l.lcp.Err(), &bye) {
+		l.log.Info("LCP " + bye.Error())
+	}
+}
+
+func (l lcpLayer) Finished() {
+	l.blame(l.lcpCause())
+	l.done = true
+}
+
+func (l lcpLayer) ProtocolRejected(number uint16) {
+	p := hdlc.Protocol(number)
+	if p == hdlc.LQR {
+		l.reportsRejected()
+	}
+	l.networkRejected(p)
+	l.pluginRejected(p)
+}
+
+func (l lcpLayer) EchoReplied(id uint8, _ []byte) {
+	l.loops = 0
+	l.watch.meter.EchoReply(l.now, id)
+}
+
+func (l lcpLayer) Looped() { l.looped() }
+
+func (m *manager) looped() {
+	if m.loops++; m.loops >= loopLimit {
+		m.hangUp(loopback())
+	}
+}

@@ -1,0 +1,206 @@
+package quality
+
+import (
+	"crypto/rand"
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lqm"
+	"pppq/pppd/internal/echo"
+)
+
+const (
+	// topUp is how many packets a period in doubt is given: a full sample, even
+	// when some are lost. They are spread over the first half of the period.
+	topUp      = 36
+	topUpSlots = 2 * topUp
+	// busyEchoes is how many echoes a period a busy link sends, so that the
+	// estimate of its queues stays fresh.
+	busyEchoes = 5
+	// echoHeader is an Echo-Request without its data (RFC 1661 §5.8).
+	echoHeader = 8
+)
+
+// echoState is the one owner of LCP Echo, for keep-alive and quality alike.
+type echoState struct {
+	marks    echo.Tracker
+	id       uint8
+	answered bool // the peer has ever answered one
+
+	sent      int       // small ones, in this period
+	lastAt    time.Time // of the last small one
+	wire      uint64    // what the line had carried by then
+	next      time.Time
+	trafficAt time.Time
+
+	padding      []byte
+	padded       int // in this period
+	paddedQueued bool
+	paddedAt     time.Time
+	nextPadded   time.Time
+	// paddedCost is the least time that padding has added to a round trip.
+	paddedCost time.Duration
+	paddedSeen bool
+}
+
+// The Count of an echo's mark.
+const (
+	smallEcho = iota
+	paddedEcho
+)
+
+func (m *Meter) mayEcho(now time.Time) bool {
+	c := &m.cfg
+	if m.bad && c.MustProbe {
+		return true
+	}
+	busy := now.Sub(m.echoes.trafficAt) <= max(c.KeepAlive.Interval, m.end.Sub(m.start))
+	return !c.NoEcho && (!c.QuietEcho || !busy)
+}
+
+func (m *Meter) echoMissing() bool {
+	missed, _ := m.echoes.marks.Missed()
+	return missed > 0 && m.echoes.answered
+}
+
+func (m *Meter) tickEchoes(now time.Time) (dead bool) {
+	e := &m.echoes
+	send, dead := m.cfg.KeepAlive.Tick(now)
+	e.next, e.nextPadded = time.Time{}, time.Time{}
+	if m.mayEcho(now) && !e.marks.Full() {
+		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) {
+			send = true
+		}
+		if at := m.paddedEchoAt(); at.After(now) {
+			e.nextPadded = at
+		} else if !at.IsZero() {
+			m.sendPadded()
+		}
+	}
+	if send {
+		e.id++
+		e.sent, e.lastAt, e.wire = e.sent+1, now, m.cfg.Tx.Wire+m.cfg.Rx.Wire
+		m.cfg.Sender.SendEcho(e.id, nil)
+	}
+	if m.mayEcho(now) && !e.marks.Full() {
+		e.next = m.smallEchoAt()
+	}
+	return dead
+}
+
+// smallEchoAt is when the next small echo is due, or zero.
+func (m *Meter) smallEchoAt() time.Time {
+	e, period := &m.echoes, m.end.Sub(m.start)
+	carried := m.cfg.Tx.Wire + m.cfg.Rx.Wire - e.wire
+	switch {
+	case e.sent == 0 && (!m.cfg.KeepAliveOnly || m.echoMissing()):
+		return m.start
+	case !e.answered:
+		return time.Time{}
+	case m.plan.doubt > 0 && !m.bad && e.sent < topUp && m.sampleShort():
+		return e.lastAt.Add(period / topUpSlots)
+	case carried > uint64(2*m.cfg.FullSize):
+		return e.lastAt.Add(period / busyEchoes)
+	}
+	return time.Time{}
+}
+
+// sampleShort reports whether real traffic leaves this period's sample short.
+// Without reports it always does, as only echoes tell of outbound loss.
+func (m *Meter) sampleShort() bool {
+	return m.Source() != LQR || min(m.cfg.Tx.Packets-m.tx.Packets, m.cfg.Rx.Packets-m.rx.Packets) < topUp
+}
+
+// paddedEchoAt is when the next full-size probe is due, or zero.
+func (m *Meter) paddedEchoAt() time.Time {
+	e := &m.echoes
+	if !m.wantsLarge() || m.plan.pause > 0 || e.paddedQueued || !e.paddedSeen && e.marks.Waiting() > 8 {
+		return time.Time{}
+	}
+	source := m.Source()
+	sent, lost := m.largeProgress(m.streams(source))
+	need := uint64(topUp)
+	if !m.bad && lost == 0 && m.plan.largeDoubt == 0 {
+		need = scoutSize + 2
+	}
+	// Reports tell of real traffic too, so only what that lacks is sent.
+	have := uint64(e.padded)
+	if source == LQR {
+		have = max(have, min(m.cfg.Tx.Large-m.tx.Large, m.cfg.Rx.Large-m.rx.Large))
+	}
+	if have >= need || sent >= sampleSize {
+		return time.Time{}
+	}
+	// A probe takes a frame time each way, so this leaves half of the line free.
+	return latest(m.start, e.paddedAt.Add(max(2*m.cfg.Flight.FrameTime(), e.paddedCost)))
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
+// sendPadded pads with random octets, which no compression can shorten.
+func (m *Meter) sendPadded() {
+	e := &m.echoes
+	if e.padding == nil {
+		e.padding = make([]byte, m.cfg.FullSize-echoHeader)
+	}
+	_, _ = rand.Read(e.padding) // it never fails
+	e.id++
+	e.paddedQueued = true
+	m.cfg.Sender.SendEcho(e.id, e.padding)
+}
+
+func (m *Meter) echoSent(now time.Time, f hdlc.Frame) {
+	e, kind := &m.echoes, uint64(smallEcho)
+	if len(f.Info) > echoHeader {
+		kind, e.paddedQueued, e.paddedAt = paddedEcho, false, now
+		e.padded++
+	}
+	e.marks.Sent(now, uint32(f.Info[1]), f.Wire, kind)
+}
+
+// EchoReply takes an Echo-Reply.
+func (m *Meter) EchoReply(now time.Time, id uint8) {
+	e := &m.echoes
+	m.cfg.KeepAlive.Replied()
+	mark, ok := e.marks.Answer(now, uint32(id))
+	if !ok {
+		return
+	}
+	e.answered = true
+	rtt := now.Sub(mark.Sent)
+	if mark.Count == paddedEcho {
+		if cost := max(0, rtt-m.cfg.Totals.Echoes.Smoothed); !e.paddedSeen || cost < e.paddedCost {
+			e.paddedCost, e.paddedSeen = cost, true
+		}
+		m.trips.large.addOne(false)
+	}
+	m.trips.all.addOne(false)
+	m.tally(func(f *Figures) { answered(&f.Echoes, rtt, mark.Count == smallEcho) })
+}
+
+func answered(r *lqm.RoundTrips, rtt time.Duration, timed bool) {
+	if r.Sent++; timed {
+		r.Time(rtt)
+	}
+}
+
+func (m *Meter) echoLost(mark echo.Mark) {
+	if !m.echoes.answered {
+		return // the peer may not have been listening yet
+	}
+	m.tally(func(f *Figures) { f.Echoes.Sent++; f.Echoes.Lost++ })
+	if mark.Charged {
+		return
+	}
+	if mark.Count == paddedEcho {
+		m.trips.large.addOne(true)
+	} else {
+		m.plan.suspect()
+	}
+	m.trips.all.addOne(true)
+}

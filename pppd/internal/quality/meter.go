@@ -1,0 +1,246 @@
+// Package quality turns reports, echoes and pings into policy periods, each a
+// success, a failure or without evidence (RFC 1333 §2.9). It sends the probes
+// that it needs to decide. docs/quality.md gives the rules and their reasons.
+//
+// It does no I/O and needs no LCP of its own.
+package quality
+
+import (
+	"net/netip"
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lcp"
+	"pppq/lqm"
+	"pppq/pppd/internal/datapath"
+	"pppq/pppd/internal/echo"
+)
+
+// Source is where the figures come from.
+type Source string
+
+// The sources, best first.
+const (
+	LQR  Source = "lqr"
+	Echo Source = "echo"
+	None Source = "none"
+)
+
+// Sender carries the Meter's probes.
+type Sender interface {
+	// SendEcho queues an LCP Echo-Request. A padded one yields to data.
+	SendEcho(id uint8, padding []byte)
+	// SendPing queues an IPv4 packet ahead of data.
+	SendPing(packet []byte)
+}
+
+// Config is what a Meter needs to know of one stay of LCP in the Opened state.
+type Config struct {
+	Sender Sender
+	Flight *echo.Flight
+	// Tx and Rx are the data path's live counts, and Totals the Meter's own.
+	Tx, Rx *datapath.Counts
+	Totals *Totals
+	// Baud is the line's nominal speed, or zero. FullSize is the most information
+	// that a frame can carry both ways.
+	Baud, FullSize int
+
+	// Reports is nil without LQR. ReportPeriod is the longer of the two ends'.
+	Reports      *lqm.Monitor
+	ReportPeriod time.Duration
+
+	// EchoPeriod is the policy period without LQR.
+	EchoPeriod time.Duration
+	KeepAlive  echo.KeepAlive
+	// NoEcho forbids echoes, and QuietEcho those while data arrives.
+	// KeepAliveOnly leaves a quiet link to the keep-alive's echoes.
+	NoEcho, QuietEcho, KeepAliveOnly bool
+	// MustProbe permits probes on a bad link whatever the above say, as an action
+	// has taken away the traffic that could show a recovery.
+	MustProbe bool
+
+	MaxLoss float64
+	// Window is the policy's N: a failure keeps probes going for that many periods.
+	Window int
+	Ping   netip.Addr
+}
+
+// Figures are sums over some time.
+type Figures struct {
+	// In and Out are nil until a report tells of them.
+	In, Out       *lqm.Loss
+	Echoes, Pings lqm.RoundTrips
+}
+
+// Totals outlast renegotiation.
+type Totals struct {
+	Figures
+	Noise Noise
+}
+
+// Period is one finished policy period.
+type Period struct {
+	Figures
+	Duration time.Duration
+	Source   Source
+	Outcome  lqm.Outcome
+	Fault    *Fault
+	// Tx and Rx count this period alone.
+	Tx, Rx datapath.Counts
+}
+
+// Meter measures one stay of LCP in the Opened state.
+type Meter struct {
+	cfg Config
+	bad bool
+
+	start, end time.Time
+	tx, rx     datapath.Counts // at the start of the period
+	figures    Figures
+
+	reports reportState
+	echoes  echoState
+	pings   pingState
+	in, out stream // from reports
+	trips   stream // from echoes
+	damaged stream // from our own count of errors
+	beyond  stream // from pings
+	plan    plan
+}
+
+// New starts the first period. bad is the verdict so far.
+func New(now time.Time, cfg Config, bad bool) *Meter {
+	twoWay := 1 - (1-cfg.MaxLoss)*(1-cfg.MaxLoss)
+	m := &Meter{
+		cfg: cfg, bad: bad,
+		in:      stream{direction: In, limit: cfg.MaxLoss},
+		out:     stream{direction: Out, limit: cfg.MaxLoss},
+		damaged: stream{direction: In, limit: cfg.MaxLoss},
+		trips:   stream{direction: RoundTrip, limit: twoWay},
+		beyond:  stream{direction: Beyond, limit: twoWay},
+	}
+	m.reports = reportState{marks: echo.Tracker{Flight: cfg.Flight}, last: now}
+	m.echoes.marks = echo.Tracker{Flight: cfg.Flight, Lost: m.echoLost}
+	m.initPings()
+	m.cfg.KeepAlive.Start(now)
+	m.begin(now)
+	return m
+}
+
+// Source is where the figures come from at present.
+func (m *Meter) Source() Source {
+	missed, _ := m.echoes.marks.Missed()
+	switch {
+	case m.cfg.Reports != nil && !m.reports.absent:
+		return LQR
+	case m.cfg.NoEcho, !m.echoes.answered && missed >= 3:
+		return None // some modems never answer an echo
+	}
+	return Echo
+}
+
+// PeriodLength is the length of a policy period. It is long enough for two
+// full frames, and for two round trips (RFC 1333 §2.9).
+func (m *Meter) PeriodLength() time.Duration {
+	period := m.cfg.EchoPeriod
+	if m.Source() == LQR {
+		period = m.cfg.ReportPeriod
+	}
+	if m.echoes.answered {
+		period = max(period, 2*m.cfg.Flight.MinRTT())
+	}
+	return max(period, 2*m.cfg.Flight.FrameTime())
+}
+
+// SetBad tells the Meter that the verdict has changed.
+func (m *Meter) SetBad(bad bool) {
+	m.bad = bad
+	m.plan = plan{lastFault: m.plan.lastFault}
+	m.clearSamples()
+}
+
+// Sent takes each frame as it is given to the line.
+func (m *Meter) Sent(now time.Time, f hdlc.Frame) {
+	if m.pings.marks.Flight != nil {
+		m.pings.marks.Flight.Wrote(now, f.Wire)
+	}
+	switch {
+	case f.Protocol == hdlc.LQR:
+		m.reportSent(now, f)
+	case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoRequest):
+		m.echoSent(now, f)
+	case f.Protocol == hdlc.IPv4:
+		m.pingSent(now, f)
+	}
+}
+
+// Read takes the size of each read from the line.
+func (m *Meter) Read(n int) {
+	if m.pings.marks.Flight != nil {
+		m.pings.marks.Flight.Read(n)
+	}
+}
+
+// Traffic notes a data packet from the peer.
+func (m *Meter) Traffic(now time.Time) {
+	m.echoes.trafficAt = now
+	m.cfg.KeepAlive.Traffic()
+}
+
+// Deadline is when Tick is next needed, unless something arrives first.
+func (m *Meter) Deadline() time.Time {
+	return Earliest(m.end, m.cfg.KeepAlive.Deadline(), m.echoes.marks.Deadline(), m.pings.marks.Deadline(),
+		m.reportDeadline(), m.echoes.next, m.echoes.nextPadded, m.pings.next)
+}
+
+// Earliest returns the earliest time that is not zero, or zero.
+func Earliest(times ...time.Time) (first time.Time) {
+	for _, t := range times {
+		if !t.IsZero() && (first.IsZero() || t.Before(first)) {
+			first = t
+		}
+	}
+	return first
+}
+
+// Tick does what is due. If a period has ended it returns that, and the caller
+// must Tick again once it has acted on it. dead is the keep-alive's verdict.
+func (m *Meter) Tick(now time.Time) (ended *Period, dead bool) {
+	if m.echoes.marks.Tick(now) && m.echoes.answered {
+		m.plan.suspect()
+	}
+	if m.pings.marks.Tick(now) {
+		m.plan.pingDoubt = max(m.plan.pingDoubt, 1)
+	}
+	if !now.Before(m.end) {
+		p := m.finish(now)
+		m.begin(now)
+		return p, false
+	}
+	m.tickReports(now)
+	m.tickPings(now)
+	return nil, m.tickEchoes(now)
+}
+
+func (m *Meter) begin(now time.Time) {
+	m.start, m.end = now, now.Add(m.PeriodLength())
+	m.tx, m.rx, m.figures = *m.cfg.Tx, *m.cfg.Rx, Figures{}
+	m.echoes.sent, m.echoes.padded, m.pings.sent = 0, 0, 0
+}
+
+func (m *Meter) finish(now time.Time) *Period {
+	p := &Period{
+		Figures: m.figures, Duration: now.Sub(m.start), Source: m.Source(),
+		Tx: m.cfg.Tx.Since(m.tx), Rx: m.cfg.Rx.Since(m.rx),
+	}
+	p.Outcome, p.Fault = m.judge(now, p)
+	m.cfg.Totals.Noise.add(p)
+	m.noteAbsence(p)
+	return p
+}
+
+// tally applies one change to the period's figures and to the totals.
+func (m *Meter) tally(change func(*Figures)) {
+	change(&m.figures)
+	change(&m.cfg.Totals.Figures)
+}

@@ -1,0 +1,105 @@
+package quality
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"pppq/hdlc"
+	"pppq/pppd/internal/echo"
+)
+
+// pingGrace allows for a radio that must first wake up.
+const pingGrace = 2 * time.Second
+
+// pingState is the ICMP echoes to a host beyond the peer. They are billed, so
+// they carry no data and are never padded.
+type pingState struct {
+	marks   echo.Tracker
+	local   netip.Addr // valid while IPv4 is up
+	id, seq uint16
+
+	sent         int // in this period
+	lastAt, next time.Time
+}
+
+func (m *Meter) initPings() {
+	if m.cfg.Ping.IsValid() {
+		flight := echo.NewFlight(m.cfg.Baud, m.cfg.FullSize+hdlc.Overhead, pingGrace)
+		m.pings.marks = echo.Tracker{Flight: flight, Unordered: true, Lost: m.pingLost}
+		m.pings.id = uint16(rand.Uint32())
+	}
+}
+
+// SetLocal gives our IPv4 address, or the zero Addr while there is none.
+func (m *Meter) SetLocal(a netip.Addr) {
+	m.pings.local = a
+	m.pings.marks.Forget()
+}
+
+func (m *Meter) tickPings(now time.Time) {
+	p := &m.pings
+	if p.next = m.pingAt(); p.next.IsZero() || now.Before(p.next) {
+		return
+	}
+	p.seq++
+	p.sent, p.lastAt = p.sent+1, now
+	m.cfg.Sender.SendPing(icmpEchoRequest(p.local, m.cfg.Ping, p.id, p.seq))
+	p.next = m.pingAt()
+}
+
+// pingAt is when the next ping is due, or zero.
+func (m *Meter) pingAt() time.Time {
+	p, period := &m.pings, m.end.Sub(m.start)
+	if !m.cfg.Ping.IsValid() || !p.local.IsValid() || p.marks.Full() {
+		return time.Time{}
+	}
+	missed, _ := p.marks.Missed()
+	wanted := m.plan.pingDoubt > 0
+	if m.bad {
+		wanted = m.plan.pause == 0 && m.beyond.all.sent < sampleSize
+	}
+	switch {
+	case wanted && p.sent < topUp && missed < 4: // more would tell no more of a dead path
+		return latest(m.start, p.lastAt.Add(period/topUpSlots))
+	case m.cfg.KeepAliveOnly && missed == 0:
+		return latest(m.start, p.lastAt.Add(m.cfg.KeepAlive.Interval))
+	case p.sent == 0:
+		return m.start
+	}
+	return time.Time{}
+}
+
+func (m *Meter) pingSent(now time.Time, f hdlc.Frame) {
+	if p := &m.pings; p.marks.Flight != nil {
+		if e, ok := parseICMPEcho(f.Info, icmpRequest); ok && e.id == p.id && e.to == m.cfg.Ping {
+			p.marks.Sent(now, uint32(e.seq), f.Wire, 0)
+		}
+	}
+}
+
+// PingReply takes an IPv4 packet from the peer, and reports whether it answers
+// one of our pings.
+func (m *Meter) PingReply(now time.Time, packet []byte) bool {
+	p := &m.pings
+	if p.marks.Flight == nil {
+		return false
+	}
+	e, ok := parseICMPEcho(packet, icmpReply)
+	if !ok || e.id != p.id || e.from != m.cfg.Ping {
+		return false
+	}
+	if mark, ok := p.marks.Answer(now, uint32(e.seq)); ok {
+		m.beyond.all.addOne(false)
+		m.tally(func(f *Figures) { answered(&f.Pings, now.Sub(mark.Sent), true) })
+	}
+	return true
+}
+
+func (m *Meter) pingLost(mark echo.Mark) {
+	m.tally(func(f *Figures) { f.Pings.Sent++; f.Pings.Lost++ })
+	if !mark.Charged {
+		m.beyond.all.addOne(true)
+		m.plan.pingDoubt = max(m.plan.pingDoubt, 1)
+	}
+}

@@ -1,0 +1,194 @@
+package quality
+
+import (
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lqm"
+	"pppq/pppd/internal/datapath"
+	"pppq/pppd/internal/echo"
+)
+
+// hurry is how many reports a period we send while more would help.
+const hurry = 5
+
+// reportState is the Meter's view of the exchange of LQRs.
+type reportState struct {
+	marks   echo.Tracker
+	sentAt  time.Time
+	hurried bool // an extra one is on its way
+
+	heard bool
+	last  time.Time     // the arrival of the latest report
+	pace  time.Duration // the longest gap between two with none lost
+	late  bool          // the next is overdue
+	stale int           // of ours, those that the latest should have named
+	// A period has failed for the present gap in each direction's figures.
+	charged, outCharged bool
+
+	// The counts of large frames at the latest report each way.
+	largeIn, largeOut uint64
+
+	quiet  int // periods in a row with echo replies but no report
+	absent bool
+}
+
+func (m *Meter) reportSent(now time.Time, f hdlc.Frame) {
+	if r, err := lqm.ParseReport(f.Info); err == nil {
+		m.reports.sentAt, m.reports.hurried = now, false
+		m.reports.marks.Sent(now, r.PeerOut.LQRs, f.Wire, m.cfg.Tx.Large)
+	}
+}
+
+// Report takes a report from the peer, and what the Monitor made of it.
+func (m *Meter) Report(now time.Time, report lqm.Report, iv lqm.Interval) {
+	r := &m.reports
+	if !r.heard && m.cfg.Reports != nil {
+		// Outbound loss is counted from the first report of ours that the peer
+		// names. Ours names its first now, before any later one can take its place.
+		m.cfg.Reports.Prompt(now)
+	}
+	if iv.In != nil {
+		m.tally(func(f *Figures) { f.In = sum(f.In, *iv.In) })
+		if !r.charged {
+			large := int64(m.cfg.Rx.Large - r.largeIn)
+			m.sampleLoss(&m.in, *iv.In, large+m.largeLost(*iv.In))
+		}
+		if iv.In.LQRsLost == 0 && !r.charged {
+			r.pace = max(r.pace*7/8, now.Sub(r.last))
+		}
+	}
+	r.largeIn = m.cfg.Rx.Large
+
+	var named uint32
+	if report.PeerIn.LQRs != 0 {
+		named = report.LastOut.LQRs
+	}
+	mark, known := r.marks.Mention(now, named)
+	if iv.Out != nil {
+		m.tally(func(f *Figures) { f.Out = sum(f.Out, *iv.Out) })
+	}
+	if known {
+		if iv.Out != nil && !r.outCharged {
+			m.sampleLoss(&m.out, *iv.Out, int64(mark.Count-r.largeOut))
+		}
+		r.largeOut, r.outCharged = mark.Count, false
+	}
+
+	r.marks.Tick(now)
+	if r.stale, _ = r.marks.Missed(); r.stale > 0 {
+		m.plan.suspect()
+	}
+	r.heard, r.last, r.late, r.charged = true, now, false, false
+	r.quiet, r.absent = 0, false
+}
+
+func sum(total *lqm.Loss, l lqm.Loss) *lqm.Loss {
+	if total == nil {
+		total = new(lqm.Loss)
+	}
+	total.Add(l)
+	return total
+}
+
+// largeLost estimates how many of the lost frames were large, erring high.
+func (m *Meter) largeLost(l lqm.Loss) int64 {
+	if l.Lapped || !l.Consistent() {
+		return max(0, l.PacketsLost)
+	}
+	return min(l.PacketsLost, l.OctetsLost/int64(datapath.LargeInfo(m.cfg.FullSize)))
+}
+
+func (m *Meter) sampleLoss(s *stream, l lqm.Loss, largeSent int64) {
+	if !l.Consistent() {
+		l.Discards = 0 // Plan 9, which counts escapes, files damaged frames there
+	}
+	before := s.all.lost
+	s.all.add(l)
+	// Only what is left after gains have been set against it is loss.
+	l.PacketsSent, l.PacketsLost = largeSent, max(0, min(m.largeLost(l), largeSent, s.all.lost-before))
+	s.large.add(l)
+	if s.all.lost > before {
+		m.plan.suspect()
+	}
+}
+
+// StopReports falls back to echoes, as the peer has rejected the LQR protocol.
+func (m *Meter) StopReports() {
+	m.cfg.Reports, m.reports.stale = nil, 0
+}
+
+// lateAt is when the peer's next report is overdue. The peer may keep a slower
+// pace than it promised: its counters show that nothing was lost.
+func (m *Meter) lateAt() time.Time {
+	pace := max(m.cfg.ReportPeriod, m.reports.pace)
+	return m.reports.last.Add(pace + pace/8 + 2*m.cfg.Flight.FrameTime())
+}
+
+// hurrying reports whether faster LQRs would help (RFC 1333 §2.9). While a loss
+// is in doubt they draw fresh figures from the peer. On a bad link they help
+// only if outbound still works.
+func (m *Meter) hurrying() bool {
+	if f := m.plan.lastFault; m.bad {
+		return f != nil && f.Direction == In
+	}
+	return m.plan.doubt > 0 && m.reports.stale < 2
+}
+
+func (m *Meter) hurryAt() time.Time { return m.reports.sentAt.Add(m.end.Sub(m.start) / hurry) }
+
+func (m *Meter) reportDeadline() (t time.Time) {
+	if m.Source() != LQR {
+		return t
+	}
+	if !m.reports.late {
+		t = m.lateAt()
+	}
+	if m.hurrying() && !m.reports.hurried {
+		t = Earliest(t, m.hurryAt())
+	}
+	return t
+}
+
+func (m *Meter) tickReports(now time.Time) {
+	r := &m.reports
+	if m.Source() != LQR {
+		return
+	}
+	if !r.late && !now.Before(m.lateAt()) {
+		r.late = true
+		m.cfg.Reports.Prompt(now)
+		m.plan.doubt = max(m.plan.doubt, 1)
+	}
+	if m.hurrying() && !r.hurried && !now.Before(m.hurryAt()) {
+		r.hurried = true
+		m.cfg.Reports.Prompt(now)
+	}
+}
+
+// reportsSilent reports whether LQRs alone show a dead line: they come with no
+// news of ours, or they are overdue and nothing else comes either.
+func (m *Meter) reportsSilent(now time.Time, p *Period) bool {
+	r := &m.reports
+	r.marks.Tick(now)
+	missed, _ := r.marks.Missed()
+	r.stale = min(r.stale, missed) // an echo may have got through since
+	return r.stale >= 2 || r.late && missed >= 2 && p.Rx.Packets == 0
+}
+
+// noteAbsence falls back to echoes when a peer that answers them sends no
+// reports, though it agreed to.
+func (m *Meter) noteAbsence(p *Period) {
+	r := &m.reports
+	if !r.late || p.Echoes.Sent == p.Echoes.Lost {
+		return
+	}
+	patience := 3
+	if r.heard {
+		patience = 12
+	}
+	r.quiet++
+	if r.absent = r.quiet >= patience; r.absent {
+		r.stale = 0
+	}
+}

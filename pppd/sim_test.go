@@ -1,0 +1,260 @@
+package pppd
+
+import (
+	"context"
+	"encoding/binary"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"pppq/pppd/control"
+	"pppq/testbench/line"
+)
+
+// long is set by CI, where the simulations run at their full length.
+var long = os.Getenv("PPPQ_TEST_LONG") != ""
+
+// simEnd is one end of a simulated link, and its Host.
+type simEnd struct {
+	cfg   Config
+	iface *Interface
+	link  *Link
+	stop  context.CancelFunc
+	ended chan struct{}
+	cause *Cause // set once ended is closed
+	// onPacket, if set, sees each packet delivered.
+	onPacket func([]byte)
+
+	mu        sync.Mutex
+	networks  []Network
+	delivered int
+	records   []control.Record
+}
+
+func (e *simEnd) Up(n Network) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.networks = append(e.networks, n)
+	return nil
+}
+
+func (e *simEnd) Down(n Network) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.networks = slices.DeleteFunc(e.networks, func(up Network) bool { return up.Local == n.Local })
+}
+
+func (e *simEnd) Deliver(packet []byte) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.delivered++; e.onPacket != nil {
+		e.onPacket(packet)
+	}
+	return nil
+}
+
+func (e *simEnd) isUp() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return len(e.networks) > 0
+}
+
+func (e *simEnd) received() int {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.delivered
+}
+
+func (e *simEnd) history(kind control.Kind) []control.Record {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(e.records), func(r control.Record) bool { return r.Kind != kind })
+}
+
+func (e *simEnd) quality() control.Quality { return e.link.Status().Quality }
+
+func (e *simEnd) hasEnded() bool {
+	select {
+	case <-e.ended:
+		return true
+	default:
+		return false
+	}
+}
+
+func newSimEnd(local, remote string) *simEnd {
+	e := &simEnd{cfg: DefaultConfig()}
+	e.cfg.IPCP.Local, e.cfg.IPCP.Remote = netip.MustParseAddr(local), netip.MustParseAddr(remote)
+	e.cfg.OnRecord = func(r control.Record) {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		e.records = append(e.records, r)
+	}
+	e.iface = NewInterface(e)
+	return e
+}
+
+// sim is two ends and the line between them, in virtual time.
+type sim struct {
+	t       *testing.T
+	a, b    *simEnd
+	config  line.Config
+	line    *line.Line
+	prepare func(*manager) // just before each link runs
+	loads   sync.WaitGroup
+	quiet   chan struct{} // closed to end the loads
+}
+
+// simulate runs f with a sim whose line has the same settings both ways. f may
+// adjust it, and must then call start or connect.
+func simulate(t *testing.T, settings line.Settings, f func(*sim)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		s := &sim{
+			t: t, a: newSimEnd("192.0.2.1", "192.0.2.2"), b: newSimEnd("192.0.2.2", "192.0.2.1"),
+			config: line.Config{Seed: 1, AtoB: settings, BtoA: settings, Grain: 250 * time.Millisecond},
+			quiet:  make(chan struct{}),
+		}
+		s.a.cfg.LineRate, s.b.cfg.LineRate = settings.Baud, settings.Baud
+		defer s.close()
+		f(s)
+	})
+}
+
+func (s *sim) close() {
+	s.unload()
+	if s.line != nil {
+		_ = s.line.Close()
+	}
+	for _, e := range []*simEnd{s.a, s.b} {
+		if e.link != nil {
+			e.stop()
+			<-e.ended
+		}
+	}
+}
+
+func (s *sim) run(e *simEnd, end *line.End) {
+	s.t.Helper()
+	link, err := NewLink(end, e.iface, e.cfg)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	if s.prepare != nil {
+		s.prepare(link.manager)
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	ended := make(chan struct{})
+	e.link, e.stop, e.ended = link, stop, ended
+	go func() {
+		e.cause = link.Run(ctx)
+		close(ended)
+	}()
+}
+
+// start makes a new line, and a new call on it.
+func (s *sim) start() {
+	s.t.Helper()
+	s.line = line.New(s.config)
+	s.run(s.a, s.line.A())
+	s.run(s.b, s.line.B())
+}
+
+// connect starts a call and waits for IP.
+func (s *sim) connect() {
+	s.t.Helper()
+	s.start()
+	s.await("IP at both ends", 2*time.Minute, func() bool { return s.a.isUp() && s.b.isUp() })
+}
+
+// await returns how long it took for done to hold.
+func (s *sim) await(what string, limit time.Duration, done func() bool) time.Duration {
+	s.t.Helper()
+	start := time.Now()
+	for synctest.Wait(); !done(); synctest.Wait() {
+		if time.Since(start) > limit {
+			s.t.Fatalf("no %s after %v; changes at A: %s", what, limit, changes(s.a))
+		}
+		time.Sleep(max(10*time.Millisecond, min(time.Since(start)/20, 100*time.Millisecond)))
+	}
+	return time.Since(start)
+}
+
+func changes(e *simEnd) (text string) {
+	for _, r := range append(e.history(control.KindQuality), e.history(control.KindDown)...) {
+		text += "\n" + r.Time.UTC().Format("15:04:05.0 ") + r.Text
+	}
+	return text
+}
+
+// fault changes the line's first settings in the given directions.
+func (s *sim) fault(change func(*line.Settings), directions ...line.Direction) {
+	for _, d := range directions {
+		settings := s.config.AtoB
+		change(&settings)
+		s.line.Set(d, settings)
+	}
+}
+
+func (s *sim) mend() { s.fault(func(*line.Settings) {}, bothWays...) }
+
+var bothWays = []line.Direction{line.AtoB, line.BtoA}
+
+func cut(s *line.Settings) { s.Cut = true }
+
+func dropping(ratio float64) func(*line.Settings) {
+	return func(s *line.Settings) { s.DropFrame = ratio }
+}
+
+// ipPacket returns random octets that pass for IPv4.
+func ipPacket(r *rand.Rand, size int) []byte {
+	p := make([]byte, 0, size+8)
+	for len(p) < size {
+		p = binary.BigEndian.AppendUint64(p, r.Uint64())
+	}
+	p[0] = 0x45
+	return p[:size]
+}
+
+// load offers an end packets of the given sizes, in turn, at a share of the
+// line's rate. It wakes once for a few of them, to keep a long day cheap.
+func (s *sim) load(e *simEnd, share float64, sizes ...int) {
+	r := rand.New(rand.NewPCG(s.config.Seed, 1))
+	var packets [][]byte
+	for i := range 8 * len(sizes) {
+		packets = append(packets, ipPacket(r, sizes[i%len(sizes)]))
+	}
+	quiet, rate := s.quiet, share*float64(s.config.AtoB.Baud)/10
+	s.loads.Go(func() {
+		for i := 0; ; {
+			octets := 0
+			for ; octets < 4000; i++ {
+				p := packets[i%len(packets)]
+				e.iface.Send(p)
+				octets += len(p)
+			}
+			select {
+			case <-quiet:
+				return
+			case <-time.After(time.Duration(float64(octets) / rate * float64(time.Second))):
+			}
+		}
+	})
+}
+
+// saturate offers both ends more full-size packets than the line can carry.
+func (s *sim) saturate() {
+	s.load(s.a, 1.3, 1500)
+	s.load(s.b, 1.3, 1500)
+}
+
+func (s *sim) unload() {
+	close(s.quiet)
+	s.loads.Wait()
+	s.quiet = make(chan struct{})
+}

@@ -32,10 +32,10 @@ func (m *manager) startQuality() {
 	ours, theirs, e := m.lcp.Ours(), m.lcp.Theirs(), m.cfg.Echo
 	timer, agreed := lcp.ReportTimer(ours, theirs)
 	if agreed {
-		m.mux.Reports = lqm.NewMonitor(m.now, lqm.Config{
+		m.mux.StartReports(lqm.NewMonitor(m.now, lqm.Config{
 			Magic: ours.Magic, Timer: timer, Initial: m.rx.Saved(),
 			MaxFrame: max(m.cfg.LCP.MRU, theirs.MRU) + hdlc.Overhead,
-		})
+		}))
 	}
 	action, free := m.cfg.Quality.Action, e.Period > 0
 	m.watch.meter = quality.New(m.now, quality.Config{

@@ -15,13 +15,14 @@ const controlLimit = 64
 // Mux orders everything that wants the line: a report first (RFC 1333 §2.4),
 // then other control packets, then data, and padded probes last.
 type Mux struct {
-	// Reports, if set, says when a report is due.
+	// Reports, if not nil, says when a report is due. StartReports sets it.
 	Reports *lqm.Monitor
 	// Admit returns the protocol for a packet of the data queue, or false to
 	// drop it. While it is nil the queue is left alone.
 	Admit func(queue.Packet) (hdlc.Protocol, bool)
 
 	control, data *queue.Queue
+	ahead         int // control packets that must precede the first report
 	probe         []byte
 	overtaken     int
 }
@@ -40,11 +41,15 @@ func (m *Mux) Ready() <-chan struct{} { return m.control.Ready() }
 // Probe sets the one padded LCP packet that waits for free time on the line.
 func (m *Mux) Probe(info []byte) { m.probe, m.overtaken = append(m.probe[:0], info...), 0 }
 
+// StartReports begins the reports. The first must not overtake the
+// Configure-Ack that opens the link, or the peer would discard it.
+func (m *Mux) StartReports(monitor *lqm.Monitor) { m.Reports, m.ahead = monitor, m.control.Len() }
+
 // Reset stops reports and probes, as LCP leaves the Opened state.
 func (m *Mux) Reset() { m.Reports, m.probe = nil, nil }
 
 func (m *Mux) reportDue(now time.Time) bool {
-	if m.Reports == nil {
+	if m.Reports == nil || m.ahead > 0 {
 		return false
 	}
 	due := m.Reports.Deadline()
@@ -53,6 +58,7 @@ func (m *Mux) reportDue(now time.Time) bool {
 
 func (m *Mux) next() (_ hdlc.Protocol, info []byte, ok bool) {
 	if p, ok := m.control.Pop(); ok {
+		m.ahead = max(0, m.ahead-1)
 		return hdlc.Protocol(p.Protocol), p.Data, true
 	}
 	// Two full frames of data may overtake a probe, and no more: a line that

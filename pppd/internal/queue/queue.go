@@ -59,6 +59,13 @@ func (q *Queue) Pop() (p Packet, ok bool) {
 	return p, true
 }
 
+// Len is the number of packets waiting.
+func (q *Queue) Len() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.n
+}
+
 // Flush empties the queue.
 func (q *Queue) Flush() {
 	q.mu.Lock()

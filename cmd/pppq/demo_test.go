@@ -1,0 +1,82 @@
+//go:build unix
+
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"io"
+	"strings"
+	"testing"
+)
+
+func TestDemoJSON(t *testing.T) {
+	var stdout, stderr bytes.Buffer
+	if status := run(t.Context(), []string{"demo", "--json"}, nil, &stdout, &stderr); status != 0 || stderr.Len() > 0 {
+		t.Fatalf("exit status %d\n%s%s", status, &stdout, &stderr)
+	}
+	type loss map[string]map[string]int64
+	var result struct {
+		Exact    bool
+		AtoB     loss    `json:"a_to_b"`
+		BtoA     loss    `json:"b_to_a"`
+		FailedAt float64 `json:"line_failed_at"`
+		MendedAt float64 `json:"line_mended_at"`
+		Octets   int64   `json:"tcp_octets"`
+		Verdicts []struct {
+			At      float64
+			Quality string
+		}
+	}
+	if err := json.Unmarshal(stdout.Bytes(), &result); err != nil {
+		t.Fatal(err)
+	}
+	if !result.Exact || result.AtoB["packets_lost"]["injected"] == 0 || result.Octets < 300_000 {
+		t.Errorf("want exact figures, some loss and 300 kB of TCP:\n%s", &stdout)
+	}
+	for _, direction := range []loss{result.AtoB, result.BtoA} {
+		for _, key := range []string{"packets_lost", "octets_lost"} {
+			if f := direction[key]; len(f) != 3 || f["measured_at_a"] != f["injected"] || f["measured_at_b"] != f["injected"] {
+				t.Errorf("%s = %v", key, f)
+			}
+		}
+	}
+	qualityAt := func(at float64) (quality string) {
+		for _, v := range result.Verdicts {
+			if v.At <= at {
+				quality = v.Quality
+			}
+		}
+		return quality
+	}
+	if qualityAt(result.FailedAt) != "good" || qualityAt(result.MendedAt) != "bad" || result.Verdicts[len(result.Verdicts)-1].Quality != "good" {
+		t.Errorf("want good, bad and good again:\n%s", &stdout)
+	}
+}
+
+// cancelOn cancels once text has been written to it.
+type cancelOn struct {
+	bytes.Buffer
+	text   string
+	cancel context.CancelFunc
+}
+
+func (c *cancelOn) WriteString(s string) (int, error) {
+	if strings.Contains(s, c.text) {
+		c.cancel()
+	}
+	return c.Buffer.WriteString(s)
+}
+
+func TestDemoInterrupted(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stderr := &cancelOn{text: "The line fails", cancel: cancel}
+	if status := run(ctx, []string{"demo"}, nil, io.Discard, stderr); status != exitFailure {
+		t.Errorf("exit status %d, want %d", status, exitFailure)
+	}
+	if text := stderr.String(); !strings.Contains(text, "lost 0 out, 0 in") || strings.ContainsAny(text, "\x1b\r") {
+		t.Errorf("want plain progress, with no loss on the clean line:\n%q", text)
+	}
+}

@@ -1,0 +1,131 @@
+//go:build linux
+
+package control
+
+import (
+	"context"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func runDir(t *testing.T, sub string) string {
+	dir := filepath.Join(t.TempDir(), sub)
+	t.Setenv("PPPQ_RUN", dir)
+	return dir
+}
+
+func serve(t *testing.T, name string, pid int) *Server {
+	t.Helper()
+	s, err := Listen(name, func() Status { return Status{Interface: name, PID: pid} })
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = s.Close() })
+	return s
+}
+
+func pids(t *testing.T) (all []int) {
+	t.Helper()
+	links, err := List(t.Context())
+	if err != nil || links == nil {
+		t.Fatalf("List = %v, %v", links, err)
+	}
+	for _, s := range links {
+		all = append(all, s.PID)
+	}
+	return all
+}
+
+func connect(t *testing.T, s *Server) net.Conn {
+	t.Helper()
+	conn, err := dial(t.Context(), s.path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+func TestLinksOfOneNameUnderALongPath(t *testing.T) {
+	dir := runDir(t, strings.Repeat("long/", 40))
+	if got := pids(t); len(got) != 0 {
+		t.Fatalf("found %v before any link", got)
+	}
+	servers := []*Server{serve(t, "ppp1", 1), serve(t, "ppp0", 3), serve(t, "ppp0", 2)}
+	if got := pids(t); len(got) != 3 || got[0] != 2 || got[1] != 3 || got[2] != 1 {
+		t.Errorf("got %v, want [2 3 1]", got)
+	}
+	for _, s := range servers {
+		if info, err := os.Stat(s.path); err != nil || info.Mode().Perm() != 0o666 {
+			t.Errorf("%s is not open to all: %v", s.path, err)
+		}
+		_ = s.Close()
+	}
+	if left, _ := os.ReadDir(dir); len(left) > 0 {
+		t.Errorf("left %v", left)
+	}
+}
+
+func TestStaleSocketIsSkippedAndThenCleared(t *testing.T) {
+	dir := runDir(t, "")
+	dead := serve(t, "ppp0", 1)
+	_ = dead.listener.Close()
+	other := filepath.Join(dir, "notes-12345678.sock")
+	if err := os.WriteFile(other, nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if got := pids(t); len(got) != 0 {
+		t.Errorf("got %v from a dead daemon", got)
+	}
+	serve(t, "ppp0", 2)
+	if _, err := os.Stat(dead.path); err == nil {
+		t.Error("the stale socket is still there")
+	}
+	if _, err := os.Stat(other); err != nil {
+		t.Error("a file that is no socket was removed")
+	}
+}
+
+func TestIdleClientsLockNobodyOut(t *testing.T) {
+	runDir(t, "")
+	s := serve(t, "ppp0", 1)
+	for range 3 * maxClients {
+		connect(t, s)
+	}
+	if got := pids(t); len(got) != 1 {
+		t.Errorf("got %v", got)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.clients) > maxClients {
+		t.Errorf("holds %d clients", len(s.clients))
+	}
+}
+
+func TestUnknownCommand(t *testing.T) {
+	runDir(t, "")
+	conn := connect(t, serve(t, "ppp0", 1))
+	_, _ = io.WriteString(conn, "dance\n")
+	if got, _ := io.ReadAll(conn); !strings.HasPrefix(string(got), `{"error":"unknown command`) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestStuckDaemonIsNamed(t *testing.T) {
+	runDir(t, "")
+	ctx, giveUp := context.WithCancel(t.Context())
+	release := make(chan struct{})
+	s, err := Listen("ppp0", func() Status { giveUp(); <-release; return Status{} })
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	defer close(release)
+	if _, err := List(ctx); err == nil || !strings.Contains(err.Error(), s.path) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -22,6 +22,7 @@ type Config struct {
 	Syslog string    // the path of syslog's socket; may be empty
 	Tag    string    // the program's name in syslog
 	Debug  bool
+	Quiet  bool // Output gets only warnings and errors
 }
 
 // A Log is a logger and its outputs.
@@ -30,6 +31,7 @@ type Log struct {
 	tag    string
 	output *spool.Spool
 	syslog *spool.Spool
+	quiet  bool
 	muted  atomic.Bool
 
 	mu            sync.Mutex
@@ -41,6 +43,7 @@ func New(c Config) *Log {
 	l := &Log{
 		Logger: logrus.New(),
 		tag:    c.Tag,
+		quiet:  c.Quiet,
 		normal: bucket{every: 100 * time.Millisecond, burst: 300},
 		debug:  bucket{every: 2 * time.Millisecond, burst: 2000},
 	}
@@ -114,9 +117,16 @@ func (d dispatcher) Format(e *logrus.Entry) ([]byte, error) {
 }
 
 func (l *Log) emit(at time.Time, level logrus.Level, line string) {
-	if l.output != nil {
+	if l.output != nil && (!l.quiet || level <= logrus.WarnLevel) {
 		l.output.Put([]byte(line + "\n"))
 	}
+	l.emitSyslog(at, level, line)
+}
+
+// Syslog writes a line to syslog alone, as pppd does with its first and last.
+func (l *Log) Syslog(line string) { l.emitSyslog(time.Now(), logrus.InfoLevel, Harmless(line)) }
+
+func (l *Log) emitSyslog(at time.Time, level logrus.Level, line string) {
 	if l.syslog != nil {
 		// RFC 3164 §4.1.1; severities in the order of logrus's levels.
 		const daemonFacility = 3 << 3

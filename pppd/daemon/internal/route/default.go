@@ -16,9 +16,6 @@ import (
 // keep their order among themselves.
 const demoted = 2_000_000_000
 
-// MaxMetric is the largest metric that can still be demoted.
-const MaxMetric = 100_000_000
-
 // A Rank is a default route's place among the machine's others.
 type Rank int
 

@@ -17,8 +17,11 @@ import (
 
 const device = "/dev/net/tun"
 
-// ErrNameTaken means that another interface has the name.
-var ErrNameTaken = errors.New("another interface has this name; choose another with ifname")
+// Reasons for which Create fails, beside fs.ErrPermission.
+var (
+	ErrNameTaken   = errors.New("another interface has this name; choose another with ifname")
+	ErrUnavailable = errors.New(`run "modprobe tun", or give the container this device`)
+)
 
 // An Interface gives one IP packet to each Read, and takes one in each Write.
 type Interface struct {
@@ -33,7 +36,7 @@ func Create(name string) (*Interface, error) {
 	if errors.Is(err, os.ErrPermission) {
 		return nil, fmt.Errorf("open %s: %w; run as root, or grant CAP_NET_ADMIN and access to this device", device, err)
 	} else if err != nil {
-		return nil, fmt.Errorf("open %s: %w; run \"modprobe tun\", or give the container this device", device, err)
+		return nil, fmt.Errorf("open %s: %w; %w", device, err, ErrUnavailable)
 	}
 	link, err := attach(fd, name)
 	if err != nil {

@@ -1,0 +1,49 @@
+package options
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"pppq/lcp/fsm"
+)
+
+// maxMetric leaves room above for a demoted route.
+const maxMetric = 100_000_000
+
+var networkOptions = slices.Concat([]option{
+	opt("LOCAL:REMOTE", "The IPv4 addresses or host names of the two ends. One that is left out, or is 0.0.0.0, comes from the peer.",
+		setAddresses).matching(func(word string) bool { return strings.Contains(word, ":") }).adding(),
+	opt("noipdefault", "Take our address from the peer unless one is given. This is always so: the host's own address is never proposed.",
+		do(func(*Options) {})),
+	opt("ipcp-accept-local", "Let the peer overrule our address.", do(func(o *Options) { o.Link.IPCP.AcceptLocal = true })),
+	opt("ipcp-accept-remote", "Let the peer overrule its own address.", do(func(o *Options) { o.Link.IPCP.AcceptRemote = true })),
+	opt("noip|-ip", "Carry no IPv4.", do(func(o *Options) { o.Link.IPCP.Disabled = true })),
+}, limits("ipcp", func(o *Options) *fsm.Limits { return &o.Link.IPCP.Limits }), []option{
+	opt("ifname NAME", "The interface's name. The default is the first free one of ppp0, ppp1 and so on.",
+		to(interfaceName, func(o *Options) *string { return &o.Interface })),
+	opt("unit N", "Name the interface pppN, if that is free.", to(count, func(o *Options) *int { return &o.Unit })),
+	opt("defaultroute", "Add a default route through the link, unless there is one.", do(func(o *Options) { o.DefaultRoute = true })),
+	opt("nodefaultroute|-defaultroute", "Add no default route. This is the default.", do(func(o *Options) { o.DefaultRoute = false })),
+	opt("defaultroute-metric N", "The default route's metric. Only a route with the same metric then keeps ours out.",
+		to(between(-1, maxMetric), func(o *Options) *int { return &o.Metric })),
+	opt("replacedefaultroute", "With defaultroute, go ahead of the default route that is there.", do(func(o *Options) { o.ReplaceDefaultRoute = true })),
+	opt("noreplacedefaultroute", "Undo replacedefaultroute.", do(func(o *Options) { o.ReplaceDefaultRoute = false })),
+	opt("proxyarp", "Answer ARP for the peer on the LAN whose subnet holds its address.", do(func(o *Options) { o.ProxyARP = true })),
+	opt("noproxyarp|-proxyarp", "Undo proxyarp.", do(func(o *Options) { o.ProxyARP = false })),
+	opt("ktune", "Turn on IP forwarding for proxyarp, and ip_dynaddr when demand changes our address.", do(func(o *Options) { o.KernelTuning = true })),
+	opt("noktune", "Leave the kernel's settings alone. This is the default.", do(func(o *Options) { o.KernelTuning = false })),
+})
+
+// setAddresses leaves a side that is not given as it was, as pppd does.
+func setAddresses(o *Options, word string) error {
+	left, right, _ := strings.Cut(word, ":")
+	local, err := unicast(left)
+	if err != nil {
+		return err
+	}
+	remote, err := unicast(right)
+	o.Link.IPCP.Local = cmp.Or(local, o.Link.IPCP.Local)
+	o.Link.IPCP.Remote = cmp.Or(remote, o.Link.IPCP.Remote)
+	return err
+}

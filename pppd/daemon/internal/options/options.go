@@ -1,0 +1,166 @@
+// Package options reads pppd's options from files and the command line. One
+// table holds every option, and the docs' list is made from it.
+package options
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"pppq/pppd"
+	"pppq/serialio"
+)
+
+// DefaultEtc is the folder of pppd's configuration.
+const DefaultEtc = "/etc/ppp"
+
+// Options is all that the user asked of the daemon.
+type Options struct {
+	// Etc stands in for /etc/ppp.
+	Etc  string
+	Link pppd.Config
+	Line Line
+	Auth Auth
+
+	Interface string // a name, or empty for pppN
+	Unit      int    // the N to try first, or -1
+	LinkName  string
+	Call      string // the last peers file named
+
+	DefaultRoute, DefaultRoute6 bool
+	ReplaceDefaultRoute         bool
+	Metric                      int // negative if not given
+	ProxyARP, KernelTuning      bool
+
+	Persist    bool
+	Holdoff    time.Duration
+	MaxFail    int
+	Idle       time.Duration
+	MaxConnect time.Duration
+
+	// Scripts holds the hooks that were given another path than their default.
+	Scripts      map[Hook]string
+	IPParam      string
+	Env          map[string]*string // nil unsets
+	ChildTimeout time.Duration
+
+	NoDetach, UpDetach, UpNotify bool
+	Debug                        bool
+	LogFD                        int // negative for none
+	LogFile                      string
+	QualityLog                   string
+
+	Dump, DryRun, Help, Version bool
+	// Notes name the options that have no effect here, and Warnings what is
+	// probably a mistake. Both are for the log.
+	Notes, Warnings []string
+
+	settings     []setting
+	holdoffGiven bool
+}
+
+// Line says where the link's bytes go, and how a call is made.
+type Line struct {
+	// At most one of these is set. With none, the line is the terminal on
+	// standard input.
+	Device, Pty, Socket string
+	NoTTY               bool
+
+	Port                               serialio.Config
+	Init, Connect, Welcome, Disconnect string
+	ConnectDelay                       time.Duration
+	Record                             string
+}
+
+// A Hook is a script's name under /etc/ppp.
+type Hook string
+
+// The hooks.
+const (
+	IPPreUp  Hook = "ip-pre-up"
+	IPUp     Hook = "ip-up"
+	IPDown   Hook = "ip-down"
+	IPv6Up   Hook = "ipv6-up"
+	IPv6Down Hook = "ipv6-down"
+	AuthUp   Hook = "auth-up"
+	AuthDown Hook = "auth-down"
+	LQMBad   Hook = "lqm-bad"
+	LQMGood  Hook = "lqm-good"
+)
+
+func defaults(etc string) *Options {
+	return &Options{
+		Etc:          etc,
+		Link:         pppd.DefaultConfig(),
+		Line:         Line{Port: serialio.Config{Modem: true}, ConnectDelay: time.Second},
+		Unit:         -1,
+		Metric:       -1,
+		MaxFail:      10,
+		Scripts:      map[Hook]string{},
+		Env:          map[string]*string{},
+		ChildTimeout: 5 * time.Second,
+		LogFD:        1,
+	}
+}
+
+// Path makes a path absolute, and moves it to Etc if it is under /etc/ppp.
+func (o *Options) Path(path string) string {
+	if rest, ok := strings.CutPrefix(filepath.Clean(path), DefaultEtc+"/"); ok && !strings.HasPrefix(path, o.Etc+"/") {
+		return filepath.Join(o.Etc, rest)
+	}
+	if abs, err := filepath.Abs(path); err == nil {
+		return abs
+	}
+	return path
+}
+
+// settle works out what depends on more than one option.
+func (o *Options) settle() error {
+	if err := o.Line.settle(); err != nil {
+		return err
+	}
+	if !o.holdoffGiven && o.Line.Connect != "" {
+		o.Holdoff = 30 * time.Second
+	}
+	if o.Line.Port.Flow == serialio.FlowSoftware {
+		// The port would take these for flow control, whichever way they go.
+		const xon, xoff = 0x11, 0x13
+		o.Link.LCP.ACCM |= 1<<xon | 1<<xoff
+		o.Link.LCP.Escape = append(o.Link.LCP.Escape, xon, xoff)
+	}
+	if o.Link.Demand && o.Link.IPCP.Disabled {
+		return errors.New("demand needs IPv4 to wait for traffic on; remove noip or demand")
+	}
+	if o.Link.Echo.Failure > 0 && o.Link.Echo.Interval == 0 && !o.Link.Echo.Forbidden {
+		o.Warnings = append(o.Warnings, "lcp-echo-failure does nothing without lcp-echo-interval")
+	}
+	return o.settleQuality()
+}
+
+func (l *Line) settle() error {
+	var given []string
+	for i, set := range []bool{l.Device != "", l.Pty != "", l.Socket != "", l.NoTTY} {
+		if set {
+			given = append(given, []string{"the device " + l.Device, "pty", "socket", "notty"}[i])
+		}
+	}
+	if len(given) > 1 {
+		return fmt.Errorf("%s and %s each name a line; give only one", given[0], given[1])
+	}
+	return nil
+}
+
+func (o *Options) settleQuality() error {
+	q := o.Link.Quality
+	switch {
+	case q.Ping.IsValid() && q.Action == pppd.ActionClose:
+		return errors.New("lqm-action close could never recover with lqm-ping, which needs IP; use lqm-action suspend")
+	case q.Ping.IsValid() && o.Link.IPCP.Disabled:
+		return errors.New("lqm-ping needs IPv4; remove noip or lqm-ping")
+	case q.Action == pppd.ActionDemote && !o.DefaultRoute && !o.DefaultRoute6:
+		o.Warnings = append(o.Warnings, "lqm-action demote has no route to demote; add defaultroute, or move routes in the lqm-bad and lqm-good hooks")
+	}
+	return nil
+}

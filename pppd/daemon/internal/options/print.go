@@ -1,0 +1,64 @@
+package options
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"pppq/pppd/daemon/internal/words"
+)
+
+// spelled gives the setting as it could be written, with any secret hidden.
+func (s setting) spelled(name string) string {
+	switch {
+	case s.matches != nil:
+		return words.Quote(s.value)
+	case s.arg == "":
+		return name
+	case s.arg == "SECRET":
+		return name + " ??????"
+	}
+	return name + " " + words.Quote(s.value)
+}
+
+// InEffect lists the options that no later one overrides, each with its source.
+func (o *Options) InEffect() []string {
+	var lines []string
+	seen := map[string]bool{}
+	for _, s := range slices.Backward(o.settings) {
+		if s.adds || !seen[s.rivals] {
+			lines = append(lines, fmt.Sprintf("%-30s # (from %s)", s.spelled(s.name), cmp.Or(s.file, "command line")))
+		}
+		seen[s.rivals] = true
+	}
+	slices.Reverse(lines)
+	return lines
+}
+
+func (o option) usage() string { return strings.TrimSpace(o.name + " " + o.arg) }
+
+// Help lists the supported options.
+func Help() string {
+	var b strings.Builder
+	for _, s := range table {
+		if s.options[0].class != supported {
+			continue
+		}
+		fmt.Fprintf(&b, "\n%s:\n", s.title)
+		for _, o := range s.options {
+			fmt.Fprintf(&b, "  %-28s%s\n", o.usage(), wrap(o.doc, 30, 100))
+		}
+	}
+	return b.String()
+}
+
+// wrap breaks text that starts in column indent, to end before column width.
+func wrap(text string, indent, width int) string {
+	var lines []string
+	for len(text) > width-indent {
+		cut := strings.LastIndexByte(text[:width-indent], ' ')
+		lines, text = append(lines, text[:cut]), text[cut+1:]
+	}
+	return strings.Join(append(lines, text), "\n"+strings.Repeat(" ", indent))
+}

@@ -1,0 +1,109 @@
+//go:build linux
+
+package transport
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"time"
+
+	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
+
+	"pppq/serialio"
+)
+
+// OpenPort opens a serial port. Carrier is ignored until Answer.
+func OpenPort(path string, cfg serialio.Config) (*Line, error) {
+	modem := cfg.Modem
+	cfg.Modem = false
+	tty, err := serialio.Open(path, cfg)
+	if err != nil {
+		return nil, err
+	}
+	return &Line{stream: tty, name: path, tty: tty, modem: modem}, nil
+}
+
+// OpenSocket connects to a TCP server.
+func OpenSocket(ctx context.Context, address string) (*Line, error) {
+	conn, err := (&net.Dialer{Timeout: 30 * time.Second}).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%w; check the address, and that the server is listening", err)
+	}
+	return &Line{stream: conn, name: address}, nil
+}
+
+// OpenCommand starts a command on the master side of a new pty, as pppd does, so
+// that the line hangs up when the command ends. Once the line is closed the
+// command has grace to end, without limit if that is zero.
+func OpenCommand(sh *Shell, command string, speed int, grace time.Duration) (*Line, error) {
+	master, slave, err := pty.Open()
+	if err != nil {
+		return nil, fmt.Errorf("make a pty: %w; check that /dev/pts is mounted", err)
+	}
+	defer master.Close()
+	defer slave.Close()
+	line, err := OpenPort(slave.Name(), serialio.Config{Speed: speed})
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	cmd := sh.command(ctx, command, master)
+	if err := cmd.Start(); err != nil {
+		stop()
+		line.Close()
+		return nil, fmt.Errorf("run the pty command: %w", err)
+	}
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		if err := wait(cmd); err != nil && ctx.Err() == nil {
+			sh.Log.Warnf("The pty command ended: %v", err)
+		}
+	}()
+	line.release = func() {
+		if grace > 0 {
+			defer time.AfterFunc(grace, stop).Stop()
+		}
+		<-ended
+		stop()
+	}
+	return line, nil
+}
+
+// OpenStdio takes standard input and output as the line.
+func OpenStdio() (*Line, error) {
+	var s stdio
+	var flags [2]int
+	// Both may be one open file, so read the flags of each before changing any.
+	for fd := range flags {
+		flags[fd], _ = unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
+	}
+	for fd, file := range []**os.File{&s.in, &s.out} {
+		dup, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
+		if err != nil {
+			_ = s.Close()
+			return nil, fmt.Errorf("use standard input and output: %w", err)
+		}
+		_ = unix.SetNonblock(dup, true) // for deadlines
+		*file = os.NewFile(uintptr(dup), "stdio")
+	}
+	return &Line{stream: s, name: "stdio", release: func() {
+		for fd, was := range flags {
+			_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, was)
+		}
+	}}, nil
+}
+
+type stdio struct{ in, out *os.File }
+
+func (s stdio) Read(p []byte) (int, error)  { return s.in.Read(p) }
+func (s stdio) Write(p []byte) (int, error) { return s.out.Write(p) }
+func (s stdio) Close() error                { return errors.Join(s.in.Close(), s.out.Close()) }
+
+func (s stdio) SetDeadline(t time.Time) error {
+	return errors.Join(s.in.SetDeadline(t), s.out.SetDeadline(t))
+}

@@ -48,8 +48,8 @@ func (r *Recorder) data(tag byte, p []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	b := r.buf[:0]
-	ticks := time.Since(r.last) / tick
-	r.last = r.last.Add(ticks * tick)
+	ticks := int64(time.Since(r.last) / tick)
+	r.last = r.last.Add(time.Duration(ticks) * tick)
 	if ticks > math.MaxUint8 {
 		b = binary.BigEndian.AppendUint32(append(b, tagLongStep), uint32(ticks))
 	} else if ticks > 0 {

@@ -1,0 +1,311 @@
+//go:build linux
+
+package daemon
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"pppq/pppd"
+	"pppq/pppd/control"
+	"pppq/pppd/daemon/internal/detach"
+	"pppq/pppd/daemon/internal/hooks"
+	"pppq/pppd/daemon/internal/logging"
+	"pppq/pppd/daemon/internal/options"
+	"pppq/pppd/daemon/internal/pidfile"
+	"pppq/pppd/daemon/internal/spool"
+	"pppq/pppd/daemon/internal/tun"
+)
+
+const (
+	// hookPatience is how long a hook may hold back the next one.
+	hookPatience = 10 * time.Second
+	// minCall keeps calls that fail at once from spinning under "holdoff 0".
+	minCall = time.Second
+)
+
+// A daemon is what outlives each call.
+type daemon struct {
+	opt     *options.Options
+	log     *logging.Log
+	parent  *detach.Parent // nil unless we detach
+	onStdio bool           // the line is our standard input
+	config  pppd.Config
+
+	signals   signals
+	systemd   supervisor
+	tun       *tun.Interface
+	iface     *pppd.Interface
+	network   *network
+	traffic   *traffic
+	scripts   *scripts
+	journal   journal
+	observers []*observer[control.Record]
+	recording *spool.Spool // nil without the record option
+
+	warnedOfOverhead bool
+	released         sync.Once
+	cleanups         []func()
+}
+
+// atExit has f run on the way out, before whatever was set up earlier is undone.
+func (d *daemon) atExit(f func()) { d.cleanups = append(d.cleanups, f) }
+
+func (d *daemon) run(plugins []Plugin) exitStatus {
+	me := account()
+	d.log.Syslog("pppqd " + version() + " started by " + me.Username + ", uid " + me.Uid)
+	defer d.log.Syslog("Exit.")
+	d.signals.watch(d.log)
+	defer func() {
+		d.systemd.notify("STOPPING=1")
+		for _, undo := range slices.Backward(d.cleanups) {
+			undo()
+		}
+	}()
+	if err := d.setUp(plugins); err != nil {
+		d.log.Error(err)
+		return statusOf(err)
+	}
+	return d.keepCalling()
+}
+
+func (d *daemon) setUp(plugins []Plugin) error {
+	// The working directory changes on detaching.
+	if dir := os.Getenv("PPPQ_RUN"); dir != "" {
+		dir, _ = filepath.Abs(dir)
+		_ = os.Setenv("PPPQ_RUN", dir)
+	}
+	d.supervise()
+	d.describeOptions()
+	if err := d.install(plugins); err != nil {
+		return err
+	}
+	if err := d.openFiles(); err != nil {
+		return err
+	}
+	if err := d.createInterface(); err != nil {
+		return err
+	}
+	if err := d.setUpAuth(); err != nil {
+		return err
+	}
+	d.journal.name(d.tun.Name(), d.opt.Line.Device)
+	d.publish()
+
+	runner := hooks.NewRunner(d.log, hookPatience)
+	d.atExit(func() { runner.Close(d.opt.ChildTimeout) })
+	d.scripts = newScripts(d.opt, runner, d.tun.Name())
+	d.network = newNetwork(d.opt, d.log, d.tun, d.scripts)
+	d.atExit(d.network.close)
+	d.iface = pppd.NewInterface(d.network)
+	d.traffic = newTraffic()
+	go d.traffic.forward(d.tun, d.iface, d.network.lost)
+	d.network.traffic = d.traffic
+
+	d.config.Log, d.config.OnRecord = d.log.Logger, d.record
+	if d.config.Demand {
+		if err := d.network.standBy(d.config.IPCP); err != nil {
+			return err
+		}
+	}
+	if !d.opt.UpNotify {
+		d.systemd.notify("READY=1")
+	}
+	return nil
+}
+
+func (d *daemon) describeOptions() {
+	if d.opt.Dump {
+		for _, line := range dump(d.opt) {
+			d.log.Info(line)
+		}
+	}
+	for _, note := range d.opt.Notes {
+		d.log.Info(note)
+	}
+	for _, warning := range d.opt.Warnings {
+		d.log.Warn(warning)
+	}
+}
+
+func (d *daemon) openFiles() (err error) {
+	if d.journal.file, err = d.appendTo("lqm-log", d.opt.QualityLog, 0o644); err != nil {
+		return err
+	}
+	d.recording, err = d.appendTo("record", d.opt.Line.Record, 0o600)
+	return err
+}
+
+// appendTo returns nil if the option was not given.
+func (d *daemon) appendTo(option, path string, perm fs.FileMode) (*spool.Spool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	file, err := spool.OpenFile(path, perm)
+	if err != nil {
+		return nil, failf(exitOptions, "%s: %w; check the folder and its permissions", option, err)
+	}
+	s := spool.New(file, func(err error, dropped int) {
+		if err != nil {
+			d.log.Warnf("%s: %v; the link goes on, but entries are lost until %s can be written", option, err, path)
+		} else {
+			d.log.Warnf("%s: writing again; %d entries were lost", option, dropped)
+		}
+	})
+	d.atExit(s.Close)
+	return s, nil
+}
+
+func (d *daemon) createInterface() (err error) {
+	const firstFree = "ppp%d"
+	switch o := d.opt; {
+	case o.Interface != "":
+		d.tun, err = tun.Create(o.Interface)
+	case o.Unit >= 0:
+		if d.tun, err = tun.Create("ppp" + strconv.Itoa(o.Unit)); errors.Is(err, tun.ErrNameTaken) {
+			d.log.Warnf("Couldn't allocate PPP unit %d as it is already in use", o.Unit)
+			d.tun, err = tun.Create(firstFree)
+		}
+	default:
+		d.tun, err = tun.Create(firstFree)
+	}
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return failure{exitNotRoot, err}
+	case errors.Is(err, tun.ErrUnavailable):
+		return failure{exitNoKernel, err}
+	case err != nil:
+		return err
+	}
+	d.atExit(func() { _ = d.tun.Close() })
+	return nil
+}
+
+// publish lets other programs find us. The link matters more than they do, so
+// no failure here is fatal.
+func (d *daemon) publish() {
+	name := d.tun.Name()
+	if server, err := control.Listen(name, d.journal.status); err != nil {
+		d.log.Warnf("pppq status will not show this link: %v; set PPPQ_RUN to a folder that can be written", err)
+	} else {
+		d.atExit(func() { _ = server.Close() })
+	}
+	write := func(file string, lines ...string) {
+		if remove, err := pidfile.Write(filepath.Join(runDir("/var/run"), file), lines...); err != nil {
+			d.log.Warnf("Failed to create pid file: %v", err)
+		} else {
+			d.atExit(remove)
+		}
+	}
+	write(name + ".pid")
+	if d.opt.LinkName != "" {
+		write("ppp-"+d.opt.LinkName+".pid", name)
+	}
+}
+
+// detach goes into the background, if that is still to be done.
+func (d *daemon) detach() {
+	if d.parent == nil {
+		return
+	}
+	d.released.Do(func() {
+		if d.opt.LogFile == "" && d.opt.LogFD <= 2 {
+			d.log.CloseOutput()
+		}
+		d.parent.Release()
+	})
+}
+
+// started is called once it is clear that the daemon will not fail at once.
+func (d *daemon) started() {
+	if !d.opt.UpDetach {
+		d.detach()
+	}
+}
+
+// keepCalling makes calls until the options or a signal say to stop.
+func (d *daemon) keepCalling() exitStatus {
+	for failures := 0; ; {
+		if d.config.Demand && !d.awaitTraffic() {
+			return exitSignal
+		}
+		began := time.Now()
+		c := &call{daemon: d}
+		err := c.run()
+		status := statusOf(err)
+		if failures++; c.wasUp {
+			failures = 0
+		}
+		switch {
+		case d.signals.quit() && d.opt.Persist:
+			return exitSignal
+		case !d.opt.Persist || status == exitOptions || d.network.isLost() || d.onStdio && status == exitHangup:
+			return status
+		case d.opt.MaxFail > 0 && failures >= d.opt.MaxFail:
+			d.log.Errorf("Giving up after %d failed calls; maxfail 0 would keep trying", failures)
+			return status
+		}
+		d.started()
+		if status != exitIdle {
+			d.holdOff(max(d.opt.Holdoff, minCall-time.Since(began)))
+			// What waited for a call that failed must not start the next.
+			d.iface.Flush()
+			d.traffic.forget()
+		}
+		if d.signals.quit() {
+			return exitSignal
+		}
+	}
+}
+
+// holdOff waits before the next call. A signal ends the wait. So does a device
+// that goes away, as it is to be opened as soon as it is back.
+func (d *daemon) holdOff(wait time.Duration) {
+	ctx, end := d.signals.stage()
+	defer end()
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	if d.opt.Holdoff > 0 {
+		d.log.Infof("Waiting %v before the next call", d.opt.Holdoff)
+	}
+	for pause(ctx, devicePoll) && !d.deviceIsMissing() {
+	}
+}
+
+// awaitTraffic returns false if told to quit first.
+func (d *daemon) awaitTraffic() bool {
+	d.started()
+	d.systemd.status("Waiting for traffic")
+	for !d.signals.quit() {
+		ctx, end := d.signals.stage()
+		select {
+		case <-d.traffic.wanted:
+			end()
+			d.log.Info("Starting link")
+			return true
+		case <-d.network.gone:
+			end()
+			return true // the call says why it cannot be made
+		case <-ctx.Done():
+			end()
+		}
+	}
+	return false
+}
+
+// pause reports whether d passed before ctx ended.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

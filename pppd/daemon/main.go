@@ -1,0 +1,173 @@
+//go:build linux
+
+package daemon
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/user"
+	"path/filepath"
+	"runtime/debug"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"pppq/pppd/daemon/internal/detach"
+	"pppq/pppd/daemon/internal/logging"
+	"pppq/pppd/daemon/internal/options"
+	"pppq/pppd/daemon/internal/spool"
+)
+
+const syslogSocket = "/dev/log"
+
+// Main runs the daemon with the program's arguments, and exits with pppd's
+// status. To go into the background it starts the program a second time, so
+// whatever main does before calling it is done twice.
+func Main(plugins ...Plugin) {
+	status, err := start(plugins)
+	if err != nil {
+		// No log is running yet, and a detached caller may not see the terminal.
+		fmt.Fprintf(os.Stderr, "%s: %s\n", program(), logging.Harmless(err.Error()))
+		log := logging.New(logging.Config{Syslog: syslogSocket, Tag: program()})
+		log.Error(err)
+		log.Close()
+	}
+	os.Exit(int(status))
+}
+
+func start(plugins []Plugin) (exitStatus, error) {
+	if os.Geteuid() != os.Getuid() || os.Getegid() != os.Getgid() {
+		return exitNotRoot, errors.New("refusing to run setuid or setgid, as options can run any command; remove that bit, and use sudo or a service")
+	}
+	parent := detach.FindParent()
+	terminal, _ := terminalOn(0)
+	o, err := options.Read(os.Args[1:], sources(terminal))
+	switch {
+	case err != nil:
+		return exitOptions, err
+	case o.Help:
+		fmt.Printf("Usage: %s [DEVICE] [SPEED] [LOCAL:REMOTE] [options]\n\nRuns PPP on a serial line with pppd's options, and measures the line's quality.\n%s", program(), options.Help())
+		return exitOK, nil
+	case o.Version:
+		fmt.Println("pppqd version", version())
+		return exitOK, nil
+	case o.DryRun:
+		for _, line := range append(append(dump(o), o.Notes...), o.Warnings...) {
+			fmt.Println(logging.Harmless(line))
+		}
+		return exitOK, nil
+	}
+	onStdio, err := chooseLine(&o.Line, terminal)
+	if err != nil {
+		return exitOptions, err
+	}
+	if parent == nil && !o.NoDetach && !onStdio {
+		status, err := detach.Spawn()
+		if err != nil {
+			return exitFatal, err
+		}
+		return exitStatus(status), nil
+	}
+	log, err := openLog(o, onStdio, parent != nil)
+	if err != nil {
+		return exitOptions, err
+	}
+	defer log.Close()
+	d := &daemon{opt: o, log: log, parent: parent, onStdio: onStdio, config: o.Link}
+	return d.run(plugins), nil
+}
+
+func program() string { return filepath.Base(os.Args[0]) }
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
+
+func dump(o *options.Options) []string {
+	return append([]string{"pppd options in effect:"}, o.InEffect()...)
+}
+
+// account returns the user who started us, who may have no name in a container.
+func account() *user.User {
+	uid := strconv.Itoa(os.Getuid())
+	if u, err := user.LookupId(uid); err == nil {
+		return u
+	}
+	return &user.User{Uid: uid, Username: "(unknown)"}
+}
+
+func sources(terminal string) options.Sources {
+	s := options.Sources{Etc: options.DefaultEtc, Home: account().HomeDir, Terminal: terminal}
+	if etc := os.Getenv("PPPQ_ETC"); etc != "" {
+		s.Etc, _ = filepath.Abs(etc)
+		s.Home = os.Getenv("HOME")
+	}
+	return s
+}
+
+// runDir returns $PPPQ_RUN, or else the folder where pppd keeps such files.
+func runDir(usual string) string { return cmp.Or(os.Getenv("PPPQ_RUN"), usual) }
+
+// terminalOn returns the path of the tty that fd is open on.
+func terminalOn(fd int) (path string, ok bool) {
+	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil {
+		return "", false
+	}
+	path, err := os.Readlink("/proc/self/fd/" + strconv.Itoa(fd))
+	return path, err == nil
+}
+
+// chooseLine settles on the terminal if the options name no line, and reports
+// whether the line is our standard input.
+func chooseLine(l *options.Line, terminal string) (onStdio bool, err error) {
+	switch {
+	case l.Device != "":
+		path, err := filepath.EvalSymlinks(l.Device)
+		return err == nil && path == terminal, nil
+	case l.Pty != "" || l.Socket != "" || l.NoTTY:
+		return l.NoTTY, nil
+	case terminal == "":
+		return false, errors.New("no device specified and stdin is not a tty; name a device, or see --help")
+	case strings.HasSuffix(terminal, "/ptmx"): // opening this again would make a new pty
+		l.NoTTY = true
+	default:
+		l.Device = terminal
+	}
+	return true, nil
+}
+
+func openLog(o *options.Options, onStdio, detaching bool) (*logging.Log, error) {
+	c := logging.Config{Syslog: syslogSocket, Tag: program(), Debug: o.Debug}
+	var err error
+	switch {
+	case o.LogFile != "":
+		c.Output, err = spool.OpenFile(o.LogFile, 0o640)
+		if err != nil {
+			return nil, fmt.Errorf("logfile: %w; check the folder and its permissions", err)
+		}
+	case o.LogFD > 2:
+		// Anything of our own that has this number is close-on-exec.
+		if flags, err := unix.FcntlInt(uintptr(o.LogFD), unix.F_GETFD, 0); err != nil || flags&unix.FD_CLOEXEC != 0 {
+			return nil, fmt.Errorf("logfd %d: this descriptor is not open; open it, or use logfile", o.LogFD)
+		}
+		unix.CloseOnExec(o.LogFD)
+		c.Output = os.NewFile(uintptr(o.LogFD), "logfd")
+	case o.LogFD >= 0 && (!onStdio || !sameFile(o.LogFD, 0) && !sameFile(o.LogFD, 1)):
+		c.Output = []io.Writer{os.Stdin, os.Stdout, os.Stderr}[o.LogFD]
+		// On its way into the background the daemon speaks only of trouble.
+		c.Quiet = detaching && !o.UpDetach
+	}
+	return logging.New(c), nil
+}
+
+func sameFile(a, b int) bool {
+	var x, y unix.Stat_t
+	return unix.Fstat(a, &x) == nil && unix.Fstat(b, &y) == nil && x.Dev == y.Dev && x.Ino == y.Ino
+}

@@ -1,0 +1,236 @@
+//go:build linux
+
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"pppq/hdlc"
+	"pppq/lqm"
+	"pppq/pppd"
+	"pppq/pppd/control"
+	"pppq/serialio"
+)
+
+// greeter is a protocol that says hello.
+type greeter struct{ heard func(string) }
+
+func (greeter) Number() hdlc.Protocol     { return 0x4001 }
+func (greeter) Up(send func([]byte) bool) { send([]byte("hello")) }
+func (g greeter) Receive(info []byte)     { g.heard(string(info)) }
+func (greeter) Down()                     {}
+
+type pessimist struct{}
+
+func (pessimist) Judge(lqm.Quality, lqm.Period) lqm.Quality { return lqm.Bad }
+
+// testPlugin uses every part of Plugin, and prints what it sees.
+func testPlugin() Plugin {
+	if os.Getenv("PPPQ_TEST_PLUGIN") == "" {
+		return Plugin{}
+	}
+	return Plugin{
+		Protocols: []pppd.Protocol{greeter{func(s string) { fmt.Println("heard", s) }}},
+		Policy:    pessimist{},
+		OnRecord:  func(r control.Record) { fmt.Println("record", r.Kind, r.Quality) },
+		OnFrame: func(f pppd.Frame) {
+			if f.Protocol == 0x4001 && f.Outbound {
+				fmt.Println("frame", string(f.Info))
+			}
+		},
+	}
+}
+
+// A bench is a daemon's folders, and a pty whose master is the peer's end.
+type bench struct {
+	etc
+	t   *testing.T
+	pty *serialio.Pty
+	env []string
+}
+
+func newBench(t *testing.T) *bench {
+	needKernel(t)
+	b := &bench{etc: etc(t.TempDir()), t: t}
+	b.env = append(os.Environ(), roleVariable+"=daemon", "PPPQ_ETC="+b.path(""), "HOME="+b.path(""), "PPPQ_RUN="+b.path(""))
+	b.plug()
+	return b
+}
+
+// plug makes the device appear.
+func (b *bench) plug() {
+	pty, err := serialio.OpenPty()
+	must(b.t, err)
+	b.t.Cleanup(func() { _ = pty.Close() })
+	b.pty = pty
+	must(b.t, os.Symlink(pty.Name(), b.path("tty")))
+}
+
+func (b *bench) unplug() {
+	must(b.t, os.Remove(b.path("tty")))
+	_ = b.pty.Close()
+}
+
+// start runs the daemon, with its output in the file "log".
+func (b *bench) start(options string, more ...string) *exec.Cmd {
+	log, err := os.Create(b.path("log"))
+	must(b.t, err)
+	defer log.Close()
+	args := slices.Concat([]string{"pppd", b.path("tty"), "noauth", "10.2.0.1:10.2.0.2"}, strings.Fields(options), more)
+	cmd := &exec.Cmd{Path: "/proc/self/exe", Args: args, Env: b.env, Stdout: log, Stderr: log}
+	must(b.t, cmd.Start())
+	b.t.Cleanup(func() { _ = cmd.Process.Kill(); _ = cmd.Wait() })
+	return cmd
+}
+
+func (b *bench) wantExit(cmd *exec.Cmd, want exitStatus) {
+	b.t.Helper()
+	_ = cmd.Wait()
+	if got := cmd.ProcessState.ExitCode(); got != int(want) {
+		b.t.Errorf("exit status %d, want %d; the log:\n%s", got, want, b.read("log"))
+	}
+}
+
+type noHost struct{}
+
+func (noHost) Up(pppd.Network) error { return nil }
+func (noHost) Down(pppd.Network)     {}
+func (noHost) Deliver([]byte) error  { return nil }
+
+// answer runs a peer for one call. It closes the pty when the call ends.
+func (b *bench) answer(protocols ...pppd.Protocol) {
+	cfg := pppd.DefaultConfig()
+	cfg.LCP.Silent, cfg.Protocols = true, protocols
+	link, err := pppd.NewLink(b.pty, pppd.NewInterface(noHost{}), cfg)
+	must(b.t, err)
+	go func() { _ = link.Run(context.Background()) }()
+}
+
+func TestPlugin(t *testing.T) {
+	b := newBench(t)
+	b.env = append(b.env, "PPPQ_TEST_PLUGIN=1")
+	b.hook(t, "lqm-bad", "$LQM_QUALITY")
+	b.answer(greeter{func(string) {}})
+	cmd := b.start("nodetach lqr-period 0.1 lqm-log /dev/full")
+	for _, line := range []string{"heard hello", "frame hello", "record quality bad", "lqm-log: write /dev/full: no space left"} {
+		b.await(t, "log", line)
+	}
+	b.await(t, "calls", "lqm-bad bad")
+	must(t, cmd.Process.Signal(syscall.SIGTERM))
+	b.wantExit(cmd, exitSignal)
+}
+
+func TestExitStatuses(t *testing.T) {
+	for _, c := range []struct {
+		options, command string
+		status           exitStatus
+		line             string
+	}{
+		{"nodetach init", "exit 1", exitInit, "Initializer script failed"},
+		{"nodetach connect", "echo dialling >&2; exit 3", exitConnect, "dialling\nConnect script failed: exit status 3"},
+		{"updetach connect", "exit 4", exitConnect, "Connect script failed"},
+		{"nodetach persist holdoff 0 maxfail 2 connect", "false", exitConnect, "Giving up after 2 failed calls"},
+		{"nodetach idle", "0.2", exitIdle, "lack of activity"},
+		{"nodetach 1200 lqr-period 1 maxconnect", "0.2", exitMaxConnect, "45.8% of a 1200 baud line on reports; use 9.17 or more"},
+		{"lqm-policy", "6/5", exitOptions, "pppd: lqm-policy 6/5: want K/N"},
+		{"lock", "/dev/null", exitOpen, "not a serial port"},
+	} {
+		t.Run(c.options, func(t *testing.T) {
+			b := newBench(t)
+			b.answer()
+			b.wantExit(b.start(c.options, c.command), c.status)
+			b.await(t, "log", c.line)
+		})
+	}
+}
+
+func TestSignalEndsTheConnectScript(t *testing.T) {
+	b := newBench(t)
+	cmd := b.start("nodetach connect", "trap 'echo caught >&2; exit 1' INT; echo waiting >&2; while :; do sleep 0.05; done")
+	b.await(t, "log", "waiting")
+	must(t, cmd.Process.Signal(syscall.SIGINT))
+	b.wantExit(cmd, exitSignal)
+	b.await(t, "log", "caught")
+}
+
+func TestUpdetach(t *testing.T) {
+	b := newBench(t)
+	b.answer()
+	b.wantExit(b.start("updetach lock unit 3 linkname hill"), exitOK)
+	pid, err := strconv.Atoi(strings.TrimSpace(b.read("ppp3.pid")))
+	must(t, err)
+	daemon, _ := os.FindProcess(pid)
+	defer func() { _ = daemon.Kill() }()
+	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
+	if got, want := b.read("ppp-hill.pid")+string(name), fmt.Sprintf("%d\nppp3\npppd\n", pid); got != want {
+		t.Errorf("pid file and name are %q, want %q", got, want)
+	}
+	if got := ip(t, "route get 10.2.0.2"); !strings.Contains(got, "dev ppp3") {
+		t.Errorf("detached before the link was up: %s", got)
+	}
+	must(t, daemon.Signal(syscall.SIGTERM))
+	eventually(t, "all but the log and the device to go", func() bool {
+		left, _ := os.ReadDir(b.path(""))
+		return len(left) == 2
+	})
+}
+
+func TestPersistOutlastsTheDevice(t *testing.T) {
+	b := newBench(t)
+	b.hook(t, "ip-up", "")
+	b.hook(t, "ip-down", "")
+	b.unplug()
+	cmd := b.start("nodetach persist maxfail 1 holdoff 3600")
+	b.await(t, "log", "Waiting for the device")
+	b.plug()
+	b.answer()
+	b.await(t, "calls", "ip-up")
+	b.unplug()
+	b.await(t, "log", "Waiting 1h0m0s")
+	eventually(t, "a second wait", func() bool { return strings.Count(b.read("log"), "Waiting for the device") == 2 })
+	b.plug()
+	b.answer()
+	b.await(t, "calls", "ip-up \nip-down \nip-up \n")
+	ip(t, "link del ppp0")
+	b.wantExit(cmd, exitFatal)
+}
+
+func TestDemandAndSystemd(t *testing.T) {
+	b := newBench(t)
+	systemd, err := net.ListenPacket("unixgram", "@pppq-test")
+	must(t, err)
+	defer systemd.Close()
+	await := func(want string) {
+		buf := make([]byte, 1024)
+		for n := 0; !strings.Contains(string(buf[:n]), want); {
+			n, _, err = systemd.ReadFrom(buf)
+			must(t, err)
+		}
+	}
+	b.env = append(b.env, "NOTIFY_SOCKET=@pppq-test", "WATCHDOG_USEC=100000")
+	b.answer()
+	cmd := b.start("nodetach demand nopersist idle 0.2")
+	await("READY=1")
+	for range 3 {
+		await("WATCHDOG=1")
+	}
+	if strings.Contains(b.read("log"), "Starting link") {
+		t.Error("called without traffic")
+	}
+	conn, err := net.Dial("udp", "10.2.0.2:9")
+	must(t, err)
+	defer conn.Close()
+	_, err = conn.Write([]byte("wake up"))
+	must(t, err)
+	await("STATUS=Connected on ppp0")
+	b.wantExit(cmd, exitIdle) // although nobody takes its messages any more
+}

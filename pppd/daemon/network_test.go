@@ -1,0 +1,194 @@
+//go:build linux
+
+package daemon
+
+import (
+	"net/netip"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/sirupsen/logrus/hooks/test"
+
+	"pppq/pppd"
+	"pppq/pppd/control"
+	"pppq/pppd/daemon/internal/hooks"
+	"pppq/pppd/daemon/internal/options"
+	"pppq/pppd/daemon/internal/transport"
+	"pppq/pppd/daemon/internal/tun"
+)
+
+var agreed = pppd.Network{Local: netip.MustParseAddr("10.1.0.1"), Remote: netip.MustParseAddr("10.1.0.2"), MTU: 576}
+
+// startNetwork returns the kernel's side of a call on the interface "wan".
+func startNetwork(t *testing.T, args string) (*network, etc) {
+	needKernel(t)
+	dir := etc(t.TempDir())
+	o, err := options.Read(strings.Fields(args), options.Sources{Etc: string(dir)})
+	must(t, err)
+	iface, err := tun.Create("wan")
+	must(t, err)
+	log, _ := test.NewNullLogger()
+	runner := hooks.NewRunner(log, time.Hour)
+	n := newNetwork(o, log, iface, newScripts(o, runner, "wan"))
+	n.scripts.begin(&transport.Line{})
+	n.scripts.set(variables{"DEVICE": "/dev/modem"})
+	n.begin()
+	t.Cleanup(func() { n.close(); runner.Close(0); _ = iface.Close() })
+	return n, dir
+}
+
+// addLAN makes another uplink, with a default route of the given metric.
+func addLAN(t *testing.T, metric string) {
+	needKernel(t)
+	ip(t, "tuntap add lan mode tap")
+	t.Cleanup(func() { ip(t, "link del lan") })
+	ip(t, "addr add 10.1.0.200/24 dev lan")
+	ip(t, "link set lan up")
+	ip(t, "route add default via 10.1.0.254 metric "+metric)
+}
+
+func wantUplink(t *testing.T, when, want string) {
+	t.Helper()
+	if got := ip(t, "route get 192.0.2.1"); !strings.Contains(got, " dev "+want+" ") {
+		t.Errorf("%s: route is %q, want it through %s", when, got, want)
+	}
+}
+
+func verdict(q control.Quality) control.Record {
+	return control.Record{Kind: control.KindQuality, Quality: q}
+}
+
+func TestRoutesFollowQuality(t *testing.T) {
+	for action, want := range map[string]struct {
+		uplink string
+		kept   bool // our route stays, as a last resort
+	}{
+		"log": {"wan", true}, "hangup": {"wan", true}, "demote": {"lan", true}, "suspend": {"lan", false}, "close": {"lan", false},
+	} {
+		t.Run(action, func(t *testing.T) {
+			addLAN(t, "200")
+			n, _ := startNetwork(t, "defaultroute defaultroute-metric 100 lqm-action "+action)
+			must(t, n.Up(agreed))
+			wantUplink(t, "at first", "wan")
+			n.judge(verdict(control.QualityBad))
+			wantUplink(t, "while bad", want.uplink)
+			n.Down(agreed)
+			n.end()
+			wantUplink(t, "between calls", "lan")
+			n.begin()
+			must(t, n.Up(agreed))
+			wantUplink(t, "redialled while bad", want.uplink)
+			if got := ip(t, "route show default dev wan"); got != "" != want.kept {
+				t.Errorf("while bad, our route is %q", got)
+			}
+			n.judge(verdict(control.QualityGood))
+			if got := ip(t, "route show default dev wan"); got != "default scope link metric 100" {
+				t.Errorf("after recovery, our route is %q", got)
+			}
+		})
+	}
+}
+
+func TestExistingDefaultRoute(t *testing.T) {
+	for args, want := range map[string]string{"": "lan", "defaultroute-metric 0": "lan", "replacedefaultroute": "wan"} {
+		t.Run(args, func(t *testing.T) {
+			addLAN(t, "0")
+			n, _ := startNetwork(t, "defaultroute lqm-action demote "+args)
+			must(t, n.Up(agreed))
+			wantUplink(t, "up", want)
+			n.judge(verdict(control.QualityBad))
+			wantUplink(t, "bad", "lan")
+			n.judge(verdict(control.QualityGood))
+			wantUplink(t, "good", want)
+			_ = n.tun.Close() // all that SIGKILL does
+			wantUplink(t, "killed", "lan")
+		})
+	}
+}
+
+func TestProxyARP(t *testing.T) {
+	addLAN(t, "0")
+	n, _ := startNetwork(t, "proxyarp ktune")
+	const forwarding = "/proc/sys/net/ipv4/ip_forward"
+	writable := os.WriteFile(forwarding, []byte("0"), 0) == nil
+	must(t, n.Up(agreed))
+	if got := ip(t, "neigh show proxy"); got != "10.1.0.2 dev lan proxy" {
+		t.Errorf("up: %q", got)
+	}
+	if got, _ := os.ReadFile(forwarding); writable && string(got) != "1\n" {
+		t.Errorf("ip_forward is %q", got)
+	}
+	n.Down(agreed)
+	if got := ip(t, "neigh show proxy") + ip(t, "addr show dev wan up"); got != "" {
+		t.Errorf("down: %q", got)
+	}
+}
+
+func TestHooks(t *testing.T) {
+	n, dir := startNetwork(t, "ipparam site set ROLE=backup unset ORIG_UID linkname hill lqm-action suspend")
+	dir.script(t, "ip-pre-up", "until [ -e "+dir.path("go")+" ]; do sleep 0.01; done")
+	dir.hook(t, "ip-up", "$* $IFNAME $IPLOCAL $IPREMOTE $DNS1 $ROLE $LINKNAME ${ORIG_UID-unset}")
+	dir.hook(t, "ip-down", "$4 $BYTES_SENT")
+	dir.hook(t, "auth-up", "$1 $2 $PEERNAME")
+	dir.hook(t, "lqm-bad", "$1 $4 $LQM_ACTION $LQM_DIRECTION $LQM_IN_PACKETS_LOST ${LQM_OUT_PACKETS_LOST-unset}")
+	dir.hook(t, "lqm-good", "$LQM_QUALITY")
+	with := agreed
+	with.DNS, with.PeerName = []netip.Addr{netip.MustParseAddr("10.1.0.53")}, "$(id)\x00"
+	must(t, n.Up(with))
+	want := "auth-up wan $(id)? $(id)?\n"
+	dir.await(t, "calls", want)
+	if got := ip(t, "addr show dev wan"); strings.Contains(got, ",UP") || !strings.Contains(got, "mtu 576") || !strings.Contains(got, "10.1.0.1 peer 10.1.0.2/32") {
+		t.Errorf("during ip-pre-up, the interface should be addressed but down: %s", got)
+	}
+	must(t, os.WriteFile(dir.path("go"), nil, 0o600))
+	want += "ip-up wan /dev/modem 0 10.1.0.1 10.1.0.2 site wan 10.1.0.1 10.1.0.2 10.1.0.53 backup hill unset\n"
+	dir.await(t, "calls", want)
+
+	bad := verdict(control.QualityBad)
+	bad.Period = &control.Period{Fault: &control.Fault{Direction: "in"}, In: control.Direction{PacketsLost: new(int64(7))}}
+	n.judge(verdict(control.QualityGood)) // never was bad, so no hook
+	n.judge(bad)
+	n.judge(verdict(control.QualityGood))
+	want += "lqm-bad wan 10.1.0.1 suspend in 7 unset\nlqm-good good\n"
+	dir.await(t, "calls", want)
+	n.Down(with)
+	dir.await(t, "calls", want+"ip-down 10.1.0.1 0\n")
+}
+
+func TestDemandKeepsARouteToCallOn(t *testing.T) {
+	addLAN(t, "200")
+	n, _ := startNetwork(t, "demand defaultroute defaultroute-metric 100 lqm-action suspend")
+	must(t, n.standBy(pppd.IPCPConfig{}))
+	wantUplink(t, "before the call", "wan")
+	must(t, n.Up(agreed))
+	if got := ip(t, "-4 -brief addr show dev wan"); !strings.HasSuffix(got, "UNKNOWN 10.1.0.1 peer 10.1.0.2/32") {
+		t.Errorf("addresses are %q", got)
+	}
+	wantUplink(t, "readdressed", "wan")
+	n.judge(verdict(control.QualityBad))
+	wantUplink(t, "bad", "lan")
+	n.Down(agreed)
+	n.end()
+	wantUplink(t, "after the call", "wan")
+}
+
+func TestIPv6BesideIPv4(t *testing.T) {
+	n, _ := startNetwork(t, "")
+	if _, err := os.Stat("/proc/net/if_inet6"); err != nil {
+		t.Skip("the kernel has no IPv6")
+	}
+	n.ipv6.wantRoute = true
+	v4, v6 := agreed, pppd.Network{Local: netip.MustParseAddr("fe80::a1"), Remote: netip.MustParseAddr("fe80::b2"), MTU: 1280}
+	v4.MTU = v6.MTU
+	must(t, n.Up(v4))
+	must(t, n.Up(v6))
+	n.Down(v4)
+	if got := ip(t, "-brief addr show dev wan up"); got != "wan UNKNOWN fe80::a1/64" {
+		t.Errorf("addresses are %q", got)
+	}
+	if got := ip(t, "-6 route show default"); !strings.HasPrefix(got, "default dev wan") {
+		t.Errorf("default route is %q", got)
+	}
+}

@@ -1,0 +1,219 @@
+//go:build linux
+
+package daemon
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"pppq/pppd"
+	"pppq/pppd/control"
+	"pppq/pppd/daemon/internal/hooks"
+	"pppq/pppd/daemon/internal/options"
+	"pppq/pppd/daemon/internal/transport"
+)
+
+// variables is an environment. Its values reach scripts as they are, and never
+// pass through a shell of ours.
+type variables map[string]string
+
+// list applies the set and unset options, which have the last word.
+func (v variables) list(overrides map[string]*string) []string {
+	for name, value := range overrides {
+		if delete(v, name); value != nil {
+			v[name] = *value
+		}
+	}
+	list := make([]string, 0, len(v))
+	for _, name := range slices.Sorted(maps.Keys(v)) {
+		list = append(list, name+"="+withoutNUL(v[name]))
+	}
+	return list
+}
+
+// withoutNUL keeps a peer's odd name from stopping a hook.
+func withoutNUL(s string) string { return strings.ReplaceAll(s, "\x00", "?") }
+
+// scripts calls the hooks with pppd's arguments and environment.
+type scripts struct {
+	opt    *options.Options
+	runner *hooks.Runner
+	iface  string
+
+	mu      sync.Mutex
+	line    *transport.Line // of the latest call
+	started time.Time       // when its negotiation began
+	env     variables
+}
+
+func newScripts(o *options.Options, runner *hooks.Runner, iface string) *scripts {
+	s := &scripts{opt: o, runner: runner, iface: iface}
+	s.reset(o.Line.Device, o.Line.Port.Speed)
+	return s
+}
+
+func (s *scripts) reset(device string, speed int) {
+	me := account()
+	s.env = variables{
+		"IFNAME": s.iface, "DEVICE": device, "SPEED": strconv.Itoa(speed),
+		"PPPD_PID": strconv.Itoa(os.Getpid()), "ORIG_UID": me.Uid, "PPPLOGNAME": me.Username,
+	}
+	for name, value := range map[string]string{"LINKNAME": s.opt.LinkName, "CALL_FILE": s.opt.Call} {
+		if value != "" {
+			s.env[name] = value
+		}
+	}
+}
+
+// begin forgets the variables of the call before.
+func (s *scripts) begin(line *transport.Line) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.line = line
+	s.reset(line.Name(), cmp.Or(line.Rate(), s.opt.Line.Port.Speed))
+}
+
+func (s *scripts) startClock() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.started = time.Now()
+}
+
+func (s *scripts) connectTime() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return time.Since(s.started)
+}
+
+// set adds variables for the rest of the call.
+func (s *scripts) set(more variables) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	maps.Copy(s.env, more)
+}
+
+// commandEnv is the environment of connect and its like: our own, less what
+// systemd meant for us alone.
+func (s *scripts) commandEnv() []string {
+	env := variables{}
+	for _, pair := range os.Environ() {
+		if name, value, _ := strings.Cut(pair, "="); name != "NOTIFY_SOCKET" && !strings.HasPrefix(name, "WATCHDOG_") {
+			env[name] = value
+		}
+	}
+	return env.list(s.opt.Env)
+}
+
+func (s *scripts) path(h options.Hook) (path string, optional bool) {
+	path, given := s.opt.Scripts[h]
+	if !given {
+		path = filepath.Join(s.opt.Etc, string(h))
+	}
+	return path, !given
+}
+
+// run queues a hook. args gets the device and the speed.
+func (s *scripts) run(lane hooks.Lane, h options.Hook, extra variables, args func(device, speed string) []string) <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	env := maps.Clone(s.env)
+	maps.Copy(env, extra)
+	hook := hooks.Hook{Args: args(s.env["DEVICE"], s.env["SPEED"]), Env: env.list(s.opt.Env)}
+	hook.Path, hook.Optional = s.path(h)
+	return s.runner.Run(lane, hook)
+}
+
+// runIP queues a hook that is called like ip-up.
+func (s *scripts) runIP(lane hooks.Lane, h options.Hook, n pppd.Network, extra variables) <-chan struct{} {
+	return s.run(lane, h, extra, func(device, speed string) []string {
+		return []string{s.iface, device, speed, addressText(n.Local), addressText(n.Remote), s.opt.IPParam}
+	})
+}
+
+// runAuth queues auth-up or auth-down.
+func (s *scripts) runAuth(h options.Hook, peer string, extra variables) {
+	s.run(hooks.Auth, h, extra, func(device, speed string) []string {
+		return []string{s.iface, withoutNUL(peer), account().Username, device, speed}
+	})
+}
+
+func addressText(a netip.Addr) string {
+	if !a.IsValid() {
+		return "0.0.0.0"
+	}
+	return a.String()
+}
+
+// totals are the variables of the hooks that mark an end.
+func (s *scripts) totals() variables {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	sent, received := s.line.Counts()
+	return variables{
+		"CONNECT_TIME": strconv.Itoa(int(time.Since(s.started).Seconds())),
+		"BYTES_SENT":   strconv.FormatUint(sent, 10),
+		"BYTES_RCVD":   strconv.FormatUint(received, 10),
+	}
+}
+
+// networkVariables describes one IP version.
+func networkVariables(n pppd.Network) variables {
+	if n.Local.Is6() {
+		return variables{"LLLOCAL": addressText(n.Local), "LLREMOTE": addressText(n.Remote)}
+	}
+	v := variables{"IPLOCAL": addressText(n.Local), "IPREMOTE": addressText(n.Remote)}
+	for i, server := range n.DNS {
+		v["DNS"+strconv.Itoa(i+1)] = server.String()
+	}
+	return v
+}
+
+// qualityVariables describes a change of quality. An unknown figure is left
+// unset, and is never 0.
+func qualityVariables(r control.Record, action pppd.Action) variables {
+	v := variables{"LQM_QUALITY": string(r.Quality), "LQM_ACTION": string(action), "LQM_REASON": r.Text}
+	p := r.Period
+	if p == nil {
+		return v
+	}
+	count := func(name string, n *int64) {
+		if n != nil {
+			v["LQM_"+name] = strconv.FormatInt(*n, 10)
+		}
+	}
+	decimal := func(name string, x *float64) {
+		if x != nil {
+			v["LQM_"+name] = strconv.FormatFloat(*x, 'f', 4, 64)
+		}
+	}
+	v["LQM_SOURCE"] = string(p.Source)
+	decimal("PERIOD", &p.Duration)
+	if f := p.Fault; f != nil {
+		v["LQM_DIRECTION"], v["LQM_FAULT"] = f.Direction, f.Kind
+		count("SENT", f.Sent)
+		count("LOST", f.Lost)
+	}
+	for name, d := range map[string]control.Direction{"IN": p.In, "OUT": p.Out} {
+		count(name+"_PACKETS_SENT", d.PacketsSent)
+		count(name+"_PACKETS_LOST", d.PacketsLost)
+		count(name+"_OCTETS_LOST", d.OctetsLost)
+		decimal(name+"_LOSS_RATIO", d.LossRatio)
+	}
+	for name, rt := range map[string]*control.RoundTrip{"ECHO": p.RoundTrip, "PING": p.Ping} {
+		if rt != nil {
+			count(name+"_SENT", &rt.Sent)
+			count(name+"_LOST", &rt.Lost)
+			decimal(name+"_LOSS_RATIO", rt.LossRatio)
+			decimal(name+"_DELAY", rt.Delay)
+		}
+	}
+	return v
+}

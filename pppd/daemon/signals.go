@@ -1,0 +1,93 @@
+//go:build linux
+
+package daemon
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+
+	"pppq/pppd"
+	"pppq/pppd/daemon/internal/logging"
+)
+
+var causeOfSignal = map[syscall.Signal]*pppd.Cause{
+	syscall.SIGHUP:  {Text: "Hangup (SIGHUP)"},
+	syscall.SIGINT:  {Text: "Terminating on signal 2"},
+	syscall.SIGTERM: {Text: "Terminating on signal 15"},
+}
+
+// signalOf returns the signal that ended ctx, or else SIGTERM.
+func signalOf(ctx context.Context) syscall.Signal {
+	for sig, cause := range causeOfSignal {
+		if context.Cause(ctx) == error(cause) { //nolint:errorlint // identity is meant
+			return sig
+		}
+	}
+	return syscall.SIGTERM
+}
+
+// signals lets each signal end one stage of the daemon's work: a call, a
+// disconnect script or a wait.
+type signals struct {
+	mu       sync.Mutex
+	cancel   context.CancelCauseFunc // of the stage under way, if any
+	pending  *pppd.Cause             // arrived between two stages
+	quitting bool
+}
+
+func (s *signals) watch(log *logging.Log) {
+	arrivals := make(chan os.Signal, 8)
+	// Catching SIGPIPE keeps a closed standard output from killing us.
+	signal.Notify(arrivals, syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGPIPE)
+	go func() {
+		for sig := range arrivals {
+			if sig == syscall.SIGUSR1 {
+				log.ToggleDebug()
+			} else if cause := causeOfSignal[sig.(syscall.Signal)]; cause != nil {
+				log.Info(cause.Text)
+				s.deliver(cause, sig != syscall.SIGHUP)
+			}
+		}
+	}()
+}
+
+func (s *signals) deliver(cause *pppd.Cause, quit bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.quitting = s.quitting || quit
+	if s.cancel == nil {
+		s.pending = cause
+		return
+	}
+	s.cancel(cause)
+	s.cancel = nil
+}
+
+// stage returns a context that the next signal ends. Stages do not overlap.
+func (s *signals) stage() (ctx context.Context, end func()) {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.pending != nil {
+		cancel(s.pending)
+		s.pending = nil
+	} else {
+		s.cancel = cancel
+	}
+	return ctx, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.cancel = nil
+		cancel(nil)
+	}
+}
+
+// quit reports whether SIGINT or SIGTERM has come.
+func (s *signals) quit() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.quitting
+}

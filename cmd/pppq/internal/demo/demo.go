@@ -87,7 +87,7 @@ func Run(ctx context.Context, seed uint64, progress io.Writer) (Result, error) {
 }
 
 func (s *show) seconds(t time.Time) float64 {
-	return t.Sub(s.start).Round(time.Millisecond).Seconds()
+	return float64(t.Sub(s.start).Milliseconds()) / 1000
 }
 
 // scene starts a new part of the story.

@@ -22,6 +22,8 @@ const (
 	// arrives is discarded as by a port that nobody reads. Otherwise the next
 	// program to open the pty would be fed all that the last one missed.
 	patience = 3 * time.Second
+	// lastTry comes before each discard, in case it was we who stood still.
+	lastTry = 5 * time.Millisecond
 )
 
 // Pair is two ptys joined by a line. Both are indexed by the direction that
@@ -81,17 +83,18 @@ func (r *receiver) Write(p []byte) (int, error) {
 	for rest := p; ; {
 		wait := r.patience
 		if r.unread {
-			wait = time.Millisecond
+			wait = lastTry
 		}
 		if err := r.pty.SetWriteDeadline(time.Now().Add(wait)); err != nil {
 			return len(p) - len(rest), err
 		}
 		n, err := r.pty.Write(rest)
+		wasUnread := r.unread
 		rest, r.unread = rest[n:], n == 0
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
 			return len(p) - len(rest), err
 		}
-		if r.unread {
+		if r.unread && wasUnread {
 			r.overrun.Add(int64(len(rest)))
 			return len(p), nil
 		}

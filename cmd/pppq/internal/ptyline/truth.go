@@ -40,7 +40,7 @@ type Account struct {
 func (s *session) truth() Truth {
 	return Truth{
 		A: s.Names[0], B: s.Names[1], Seed: s.Seed,
-		Duration: time.Since(s.start).Round(time.Millisecond).Seconds(),
+		Duration: float64(time.Since(s.start).Milliseconds()) / 1000,
 		AtoB:     s.pair.account(line.AtoB),
 		BtoA:     s.pair.account(line.BtoA),
 	}

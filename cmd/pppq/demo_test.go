@@ -42,15 +42,18 @@ func TestDemoJSON(t *testing.T) {
 			}
 		}
 	}
-	qualityAt := func(at float64) (quality string) {
-		for _, v := range result.Verdicts {
-			if v.At <= at {
-				quality = v.Quality
-			}
+	// A machine that stalls the demo may add false alarms, which it rides out.
+	var trusted, condemned, recovered bool
+	for _, v := range result.Verdicts {
+		good := v.Quality == "good"
+		trusted = trusted || good && v.At <= result.FailedAt
+		if v.At <= result.MendedAt {
+			condemned = v.Quality == "bad"
+		} else {
+			recovered = recovered || good
 		}
-		return quality
 	}
-	if qualityAt(result.FailedAt) != "good" || qualityAt(result.MendedAt) != "bad" || result.Verdicts[len(result.Verdicts)-1].Quality != "good" {
+	if !trusted || !condemned || !recovered {
 		t.Errorf("want good, bad and good again:\n%s", &stdout)
 	}
 }

@@ -1,0 +1,117 @@
+//go:build linux
+
+package testbench
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"pppq/serialio"
+	"pppq/testbench/internal/rig"
+	"pppq/testbench/line"
+)
+
+// guestPortVariable tells a copy of these tests, inside a guest, its port.
+const guestPortVariable = "PPPQ_TEST_GUEST_PORT"
+
+// TestGuestDrivers runs serialio, and then pppqd, on emulated adapters under
+// the kernel's own drivers.
+func TestGuestDrivers(t *testing.T) {
+	if port := os.Getenv(guestPortVariable); port != "" {
+		checkDriver(t, port)
+		return
+	}
+	t.Parallel()
+	self, err := os.Executable()
+	rig.Must(t, err)
+	for _, adapter := range []rig.Adapter{rig.UART, rig.FTDI} {
+		t.Run(string(adapter), func(t *testing.T) {
+			t.Parallel()
+			rig.NeedGuest(t, adapter)
+			ns := rig.NewNamespace(t)
+			// QEMU's FT232 drops what arrives faster than the guest takes it.
+			cable := rig.NewCable(t, line.Settings{Baud: 115200})
+			const options = " 115200 noauth lqr-period 1 "
+			guest := rig.StartGuest(t, adapter, cable.B,
+				fmt.Sprintf("%s=$LINE '%s' -test.run '^TestGuestDrivers$' || exit\n", guestPortVariable, self)+
+					rig.PeerScript(rig.Program(t, "pppqd")+" $LINE"+options+"nodetach modem crtscts lock noipdefault"))
+			guest.AwaitLog("PASS")
+			guest.AwaitLog("Connect: ppp0")
+			d := rig.StartDaemon(t, ns, "the host's pppqd", cable.A+options+"local "+aToB)
+			d.AwaitUp()
+			guest.AwaitLog("local  IP address " + addrB)
+			checkTraffic(t, d, 20<<10)
+
+			guest.StopPeer()
+			guest.WantExit(exitSignal)
+			d.WantExit(exitPeerRequest)
+		})
+	}
+}
+
+// checkDriver tries what a pty cannot show. QEMU holds DCD and CTS on.
+func checkDriver(t *testing.T, path string) {
+	stty := func(arg string) string {
+		out, err := exec.Command("stty", "-F", path, arg).Output()
+		rig.Must(t, err)
+		return strings.TrimSpace(string(out))
+	}
+	before := stty("-g")
+	port, err := serialio.Open(path, serialio.Config{Speed: 57600, Flow: serialio.FlowHardware, Modem: true})
+	rig.Must(t, err)
+	defer port.Close()
+	if got := stty("speed"); got != "57600" || port.Rate() != 57600 {
+		t.Errorf("stty says %s baud and Rate %d, want 57600", got, port.Rate())
+	}
+	// The FT232 reports its lines in its own time.
+	rig.Eventually(t, "DCD and CTS", func() bool {
+		lines, err := port.Lines()
+		rig.Must(t, err)
+		return lines.DCD && lines.CTS
+	})
+	rig.Must(t, errors.Join(port.SetDTR(false), port.SetDTR(true), port.Break(time.Millisecond), port.Flush()))
+	if n, err := port.Queued(); n != 0 || err != nil {
+		t.Errorf("Queued = %d, %v on an idle port", n, err)
+	}
+	if err := port.SetSpeed(14400); err != nil || port.Rate() != 14400 {
+		t.Errorf("SetSpeed(14400): %v, Rate %d", err, port.Rate())
+	}
+	if err := port.SetSpeed(50_000_000); err == nil || port.Rate() != 14400 {
+		t.Errorf("SetSpeed(50000000): %v, Rate %d; want a refusal that changes nothing", err, port.Rate())
+	}
+	rig.Must(t, port.Close())
+	if after := stty("-g"); after != before {
+		t.Errorf("the port was left as %s, found as %s", after, before)
+	}
+	checkCloseWhenHeldBack(t, path)
+}
+
+// checkCloseWhenHeldBack stops the output as flow control would. The kernel's
+// own close would then wait, and send the stale octets to the next caller.
+func checkCloseWhenHeldBack(t *testing.T, path string) {
+	other, err := unix.Open(path, unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
+	rig.Must(t, err)
+	defer unix.Close(other)
+	port, err := serialio.Open(path, serialio.Config{})
+	rig.Must(t, err)
+	defer port.Close()
+	rig.Must(t, unix.IoctlSetInt(other, unix.TCXONC, unix.TCOOFF))
+	defer func() { rig.Must(t, unix.IoctlSetInt(other, unix.TCXONC, unix.TCOON)) }()
+	_, err = port.Write([]byte("held back"))
+	rig.Must(t, err)
+	// A USB adapter is handed its output whatever the tty's state.
+	if n, err := port.Queued(); err != nil || n != len("held back") && !strings.Contains(path, "USB") {
+		t.Errorf("Queued = %d, %v with the output stopped", n, err)
+	}
+	rig.Must(t, port.Close())
+	if n, err := unix.IoctlGetUint32(other, unix.TIOCOUTQ); n != 0 || err != nil {
+		t.Errorf("Close left %d octets to wait for (%v)", n, err)
+	}
+}

@@ -19,7 +19,9 @@ import (
 // Config describes a link. Start from DefaultConfig.
 type Config struct {
 	LCP     LCPConfig
+	Auth    AuthConfig
 	IPCP    IPCPConfig
+	IPV6CP  IPV6CPConfig
 	Echo    EchoConfig
 	Quality QualityConfig
 
@@ -42,6 +44,9 @@ type Config struct {
 	// once and must not call the Link.
 	OnRecord func(control.Record)
 	OnFrame  func(Frame)
+	// OnAuth is told, in the same way, when the peer has proved a name and when
+	// that proof lapses. The name is as in Network.PeerName.
+	OnAuth func(peerName string, up bool)
 }
 
 // LCPConfig is what LCP asks for and accepts.
@@ -71,6 +76,28 @@ type IPCPConfig struct {
 	// is the peer's, or the zero Addr to accept its own choice.
 	Local, Remote netip.Addr
 	// AcceptLocal and AcceptRemote let the peer overrule those addresses.
+	AcceptLocal, AcceptRemote bool
+	// StandIn is taken for the address of a peer that names none, when there is
+	// no Remote either. The peer never sees it.
+	StandIn netip.Addr
+	// NoRemote is pppd's noremoteip: the peer need not agree to Remote, and
+	// StandIn is not used.
+	NoRemote bool
+	// AskDNS asks the peer for name servers. DNS and WINS are the primary and
+	// secondary servers to give a peer that asks (RFC 1877).
+	AskDNS    bool
+	DNS, WINS [2]netip.Addr
+	Limits    fsm.Limits
+}
+
+// IPV6CPConfig is what IPV6CP asks for and accepts.
+type IPV6CPConfig struct {
+	// Enabled turns IPv6 on.
+	Enabled bool
+	// Local and Remote hold the interface identifiers in their last 64 bits. The
+	// zero Addr leaves ours to chance, and the peer's to the peer.
+	Local, Remote netip.Addr
+	// AcceptLocal and AcceptRemote let the peer overrule those identifiers.
 	AcceptLocal, AcceptRemote bool
 	Limits                    fsm.Limits
 }
@@ -121,12 +148,18 @@ const (
 )
 
 // DefaultConfig returns pppd's defaults, with LQR asked for every 5 s and
-// judged by 3 of 5 periods with at most 10% loss.
+// judged by 3 of 5 periods with at most 10% loss. IPv6 is off, and the peer
+// need not authenticate.
 func DefaultConfig() Config {
 	limits := fsm.Limits{Restart: 3 * time.Second, MaxTerminate: 2, MaxConfigure: 10, MaxFailure: 10}
 	return Config{
-		LCP:     LCPConfig{MRU: 1500, LQRPeriod: defaultPeriod, Limits: limits},
-		IPCP:    IPCPConfig{Limits: limits},
+		LCP: LCPConfig{MRU: 1500, LQRPeriod: defaultPeriod, Limits: limits},
+		Auth: AuthConfig{
+			PAP:  AuthLimits{Restart: limits.Restart, MaxRequests: 10, Timeout: 30 * time.Second},
+			CHAP: AuthLimits{Restart: limits.Restart, MaxRequests: 10, Timeout: time.Minute},
+		},
+		IPCP:    IPCPConfig{StandIn: netip.AddrFrom4([4]byte{10, 64, 64, 64}), Limits: limits},
+		IPV6CP:  IPV6CPConfig{Limits: limits},
 		Quality: QualityConfig{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, Action: ActionLog},
 	}
 }
@@ -135,7 +168,7 @@ const defaultPeriod = 5 * time.Second
 
 func (c *Config) check() error {
 	const minMRU, maxMRU = 128, 16384
-	q := c.Quality
+	q, ip := c.Quality, c.IPCP
 	valid := func(r lqm.Rule) bool { return 1 <= r.K && r.K <= r.N }
 	limited := func(l fsm.Limits) bool { return l.Restart > 0 && l.MaxConfigure > 0 }
 	switch {
@@ -147,8 +180,12 @@ func (c *Config) check() error {
 		return fmt.Errorf("pppd: an LQR period of %v cannot be negotiated", c.LCP.LQRPeriod)
 	case c.LineRate < 0 || c.Echo.Period < 0:
 		return errors.New("pppd: the line rate and the echo period cannot be negative")
-	case !limited(c.LCP.Limits) || !c.IPCP.Disabled && !limited(c.IPCP.Limits):
+	case !limited(c.LCP.Limits) || !c.IPCP.Disabled && !limited(c.IPCP.Limits) || c.IPV6CP.Enabled && !limited(c.IPV6CP.Limits):
 		return errors.New("pppd: each protocol needs a restart time and a configure limit; start from DefaultConfig")
+	case slices.ContainsFunc(slices.Concat([]netip.Addr{ip.Local, ip.Remote, ip.StandIn}, ip.DNS[:], ip.WINS[:]), netip.Addr.Is6):
+		return errors.New("pppd: IPCP's addresses and name servers must be IPv4")
+	case c.IPV6CP.Local.Is4() || c.IPV6CP.Remote.Is4():
+		return errors.New("pppd: IPV6CP's identifiers must be in IPv6 form, such as ::1")
 	case !valid(q.Stay) || q.Recover != lqm.Rule{} && !valid(q.Recover):
 		return errors.New("pppd: a K-of-N rule needs K from 1 to N")
 	case q.MaxLoss < 0 || q.MaxLoss > 1 || math.IsNaN(q.MaxLoss):
@@ -158,5 +195,5 @@ func (c *Config) check() error {
 	case q.Ping.IsValid() && (!q.Ping.Is4() || c.IPCP.Disabled || q.Action == ActionClose):
 		return errors.New("pppd: Ping needs an IPv4 address, and IPv4 that stays open")
 	}
-	return nil
+	return c.Auth.Check()
 }

@@ -20,12 +20,14 @@ type Host interface {
 
 // Network is what a network control protocol agreed, for one IP version.
 type Network struct {
+	// For IPv6 these are link-local. Remote is the zero Addr if an IPv4 peer has
+	// no address and none stands in for it.
 	Local, Remote netip.Addr
 	// DNS is the name servers that the peer offered, primary first.
 	DNS []netip.Addr
 	MTU int
 	// PeerName is the name that the peer proved, if it had to. It is the peer's
-	// own text.
+	// own text, with anything unprintable escaped.
 	PeerName string
 }
 

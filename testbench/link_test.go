@@ -22,6 +22,36 @@ func TestTwoDaemonsCarry20MB(t *testing.T) {
 	checkLink(t, cable.A, cable.B, "4000000 local", 20<<20)
 }
 
+// TestStatusShowsTheLinesOwnLoss compares `pppq status` with the line's account
+// of a spell of noise, which is worse one way than the other.
+func TestStatusShowsTheLinesOwnLoss(t *testing.T) {
+	t.Parallel()
+	cable := rig.NewCable(t, sound)
+	a := rig.StartDaemon(t, rig.NewNamespace(t), "a", cable.A+quickOptions+aToB)
+	b := rig.StartDaemon(t, rig.NewNamespace(t), "b", cable.B+quickOptions+bToA)
+	a.AwaitUp()
+	b.AwaitUp()
+	wantNoLoss(t, a, 1) // the totals start at the first reports
+
+	cable.Line.Set(line.AtoB, line.Settings{Baud: sound.Baud, BitErrorRate: 3e-5})
+	cable.Line.Set(line.BtoA, line.Settings{Baud: sound.Baud, DropFrame: 0.05})
+	a.Await("frames to be lost both ways", func() bool {
+		_, _ = a.Net.Try("ping", "-n", "-c", "50", "-i", "0.01", "-s", "1000", "-W", "0.1", addrB) // loss is the point
+		return cable.Line.Account(line.AtoB).FramesLost >= 20 && cable.Line.Account(line.BtoA).FramesLost >= 5
+	})
+	cable.Set(sound)
+	a.Net.WantPing(addrB, fullSize) // no damaged frame is still on its way
+
+	out, in := cable.Line.Account(line.AtoB), cable.Line.Account(line.BtoA)
+	s := a.AwaitStatus("reports to cover the noise", func(s control.Status) bool {
+		return *s.Out.OctetsSent >= out.OctetsSent && *s.In.OctetsSent >= in.OctetsSent
+	})
+	got := [...]int64{*s.Out.PacketsLost, *s.Out.OctetsLost, *s.In.PacketsLost, *s.In.OctetsLost}
+	if want := [...]int64{out.FramesLost, out.OctetsLost, in.FramesLost, in.OctetsLost}; got != want {
+		t.Errorf("packets and octets lost, out and in: measured %v, injected %v", got, want)
+	}
+}
+
 // TestAdapters checks two real ports that a null-modem cable joins. With none
 // named, it checks a simulated cable.
 func TestAdapters(t *testing.T) {

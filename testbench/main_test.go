@@ -13,10 +13,9 @@ import (
 const (
 	exitPeerRequest = 0
 	exitNotRoot     = 3
+	exitSignal      = 5
 	exitLockFailed  = 6
 	exitOpenFailed  = 7
-	exitSignal      = 5
-	exitNegotiation = 10
 	exitHangup      = 16
 	exitLoopback    = 17
 )

@@ -176,6 +176,10 @@ func TestGuestPppdIsSuspendedAndResumed(t *testing.T) {
 	}
 	d.Await("the default route to go", func() bool { return !routed() })
 	awaitHook(d, "lqm-bad ppp0\n")
+	// The line alone would let about half of these return.
+	if out, err := d.Net.Try("ping", "-n", "-c", "20", "-i", "0.02", "-W", "1", addrB); err == nil {
+		t.Errorf("IP passed while suspended:\n%s", out)
+	}
 
 	cable.Set(sound)
 	wantSameCall(t, before, d.AwaitQuality(control.QualityGood))

@@ -36,24 +36,40 @@ func TestGuestDrivers(t *testing.T) {
 			t.Parallel()
 			rig.NeedGuest(t, adapter)
 			ns := rig.NewNamespace(t)
-			// QEMU's FT232 drops what arrives faster than the guest takes it.
+			// The emulators do not pace the line, so the cable must.
 			cable := rig.NewCable(t, line.Settings{Baud: 115200})
 			const options = " 115200 noauth lqr-period 1 "
 			guest := rig.StartGuest(t, adapter, cable.B,
 				fmt.Sprintf("%s=$LINE '%s' -test.run '^TestGuestDrivers$' || exit\n", guestPortVariable, self)+
-					rig.PeerScript(rig.Program(t, "pppqd")+" $LINE"+options+"nodetach modem crtscts lock noipdefault"))
+					rig.PeerScript(rig.Program(t, "pppqd")+" $LINE"+options+"nodetach modem crtscts lock persist holdoff 1 noipdefault"))
 			guest.AwaitLog("PASS")
 			guest.AwaitLog("Connect: ppp0")
 			d := rig.StartDaemon(t, ns, "the host's pppqd", cable.A+options+"local "+aToB)
 			d.AwaitUp()
 			guest.AwaitLog("local  IP address " + addrB)
 			checkTraffic(t, d, 20<<10)
+			if adapter == rig.FTDI {
+				checkReplug(t, guest, d)
+			}
 
 			guest.StopPeer()
 			guest.WantExit(exitSignal)
 			d.WantExit(exitPeerRequest)
 		})
 	}
+}
+
+// checkReplug checks that the guest's daemon gets its link back by itself.
+func checkReplug(t *testing.T, guest *rig.Guest, host *rig.Daemon) {
+	t.Helper()
+	guest.Unplug()
+	guest.AwaitLog("no such device")
+	guest.Replug()
+	for _, p := range []*rig.Process{guest.Process, host.Process} {
+		p.Await("IP to come up again", func() bool { return strings.Count(p.Log(), "local  IP address") == 2 })
+	}
+	host.AwaitUp()
+	host.Net.WantEcho(addrB, 4<<10)
 }
 
 // checkDriver tries what a pty cannot show. QEMU holds DCD and CTS on.
@@ -76,7 +92,7 @@ func checkDriver(t *testing.T, path string) {
 		rig.Must(t, err)
 		return lines.DCD && lines.CTS
 	})
-	rig.Must(t, errors.Join(port.SetDTR(false), port.SetDTR(true), port.Break(time.Millisecond), port.Flush()))
+	rig.Must(t, errors.Join(port.Break(time.Millisecond), port.Flush()))
 	if n, err := port.Queued(); n != 0 || err != nil {
 		t.Errorf("Queued = %d, %v on an idle port", n, err)
 	}
@@ -90,15 +106,38 @@ func checkDriver(t *testing.T, path string) {
 	if after := stty("-g"); after != before {
 		t.Errorf("the port was left as %s, found as %s", after, before)
 	}
-	checkCloseWhenHeldBack(t, path)
-}
 
-// checkCloseWhenHeldBack stops the output as flow control would. The kernel's
-// own close would then wait, and send the stale octets to the next caller.
-func checkCloseWhenHeldBack(t *testing.T, path string) {
 	other, err := unix.Open(path, unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	rig.Must(t, err)
 	defer unix.Close(other)
+	checkOutputLines(t, path, other)
+	checkCloseWhenHeldBack(t, path, other)
+}
+
+// checkOutputLines watches DTR and RTS through another descriptor.
+func checkOutputLines(t *testing.T, path string, other int) {
+	want := func(when string, lines uint32) {
+		t.Helper()
+		got, err := unix.IoctlGetUint32(other, unix.TIOCMGET)
+		if got &= unix.TIOCM_DTR | unix.TIOCM_RTS; got != lines || err != nil {
+			t.Errorf("%s: lines %#x (%v), want %#x", when, got, err, lines)
+		}
+	}
+	port, err := serialio.Open(path, serialio.Config{Modem: true})
+	rig.Must(t, err)
+	defer port.Close()
+	want("after Open", unix.TIOCM_DTR|unix.TIOCM_RTS)
+	rig.Must(t, port.SetDTR(false))
+	want("with DTR dropped", unix.TIOCM_RTS)
+	rig.Must(t, errors.Join(port.SetDTR(true), port.SetRTS(false)))
+	want("with RTS dropped", unix.TIOCM_DTR)
+	rig.Must(t, port.Close())
+	want("after Close", 0)
+}
+
+// checkCloseWhenHeldBack stops the output as flow control would. The kernel's
+// own close would then wait for it.
+func checkCloseWhenHeldBack(t *testing.T, path string, other int) {
 	port, err := serialio.Open(path, serialio.Config{})
 	rig.Must(t, err)
 	defer port.Close()

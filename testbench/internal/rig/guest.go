@@ -3,15 +3,18 @@
 package rig
 
 import (
+	"bytes"
 	"cmp"
 	_ "embed"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 )
 
 //go:embed linux-guest
@@ -33,6 +36,8 @@ type Guest struct {
 	*Process
 	// Share is a folder that both sides may write. The script starts there.
 	Share string
+
+	monitor string // QEMU's socket
 }
 
 // NeedGuest calls Lack unless a guest with this adapter can run. Names of tests
@@ -71,11 +76,48 @@ func StartGuest(t testing.TB, adapter Adapter, tty, script string) *Guest {
 	t.Helper()
 	NeedGuest(t, adapter)
 	g := &Guest{Share: TempDir(t)}
-	cmd := exec.Command("bash", "-c", guestScript, "linux-guest", "--adapter", string(adapter),
-		"--tty", tty, "--share", g.Share, "--timeout", "600", "--", "sh", "-c", script)
+	args := []string{"-c", guestScript, "linux-guest", "--adapter", string(adapter), "--tty", tty, "--share", g.Share, "--timeout", "600"}
+	if adapter == FTDI {
+		g.monitor = filepath.Join(TempDir(t), "monitor")
+		args = append(args, "--monitor", g.monitor)
+	}
+	cmd := exec.Command("bash", append(args, "--", "sh", "-c", script)...)
 	cmd.Dir, cmd.Env = g.Share, append(os.Environ(), "TMPDIR="+TempDir(t))
 	g.Process = Start(t, nil, "the "+string(adapter)+" guest", cmd)
 	return g
+}
+
+// Unplug pulls the FTDI adapter out of the guest.
+func (g *Guest) Unplug() {
+	g.t.Helper()
+	g.tellMonitor("device_del ftdi")
+}
+
+// Replug puts the FTDI adapter back. Like a real one, it gets a new name if
+// the old one is still open.
+func (g *Guest) Replug() {
+	g.t.Helper()
+	g.tellMonitor("device_add usb-serial,id=ftdi,chardev=line,always-plugged=on")
+}
+
+func (g *Guest) tellMonitor(command string) {
+	g.t.Helper()
+	conn, err := net.Dial("unix", g.monitor)
+	Must(g.t, err)
+	defer conn.Close()
+	Must(g.t, conn.SetDeadline(time.Now().Add(Patience)))
+	_, err = fmt.Fprintln(conn, command)
+	Must(g.t, err)
+	// The second prompt means that the command has been carried out.
+	var said []byte
+	for buf := make([]byte, 4096); bytes.Count(said, []byte("(qemu)")) < 2; {
+		n, err := conn.Read(buf)
+		Must(g.t, err)
+		said = append(said, buf[:n]...)
+	}
+	if _, why, failed := bytes.Cut(said, []byte("Error")); failed {
+		g.t.Fatalf("QEMU refused %q: %q", command, why)
+	}
 }
 
 // PeerScript returns a guest's script that runs one PPP daemon, such as

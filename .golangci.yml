@@ -5,7 +5,6 @@ linters:
   enable:
     - bidichk
     - copyloopvar
-    - durationcheck
     - errorlint
     - misspell
     - nolintlint

@@ -94,6 +94,9 @@ type IPCPConfig struct {
 type IPV6CPConfig struct {
 	// Enabled turns IPv6 on.
 	Enabled bool
+	// Optional means that IPv6 alone is not worth the call: if IPv4 is on and
+	// fails, the link ends.
+	Optional bool
 	// Local and Remote hold the interface identifiers in their last 64 bits. The
 	// zero Addr leaves ours to chance, and the peer's to the peer.
 	Local, Remote netip.Addr

@@ -81,6 +81,12 @@ func (c *call) runLink(ctx context.Context) error {
 	if cause.Reason == pppd.ReasonRequested && asked != nil {
 		return asked
 	}
+	if err := c.line.CommandError(); err != nil && cause.Reason == pppd.ReasonHangup {
+		if couldNotRun(err) {
+			return failf(exitPty, "The pty command could not be run: %w%s", err, scriptAdvice(err))
+		}
+		return failf(exitHangup, "Modem hangup: the pty command failed with %w", err)
+	}
 	return cause
 }
 
@@ -99,6 +105,7 @@ func (c *call) watch(ctx context.Context, up <-chan struct{}, hangUp context.Can
 			up = nil
 			c.systemd.notify("READY=1")
 			c.systemd.status("Connected on " + c.tun.Name())
+			c.journal.status() // waits for the link to finish logging its addresses
 			c.detach()
 			c.traffic.touch()
 			idle, expired = after(c.opt.Idle), after(c.opt.MaxConnect)

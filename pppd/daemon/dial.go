@@ -119,13 +119,19 @@ func (c *call) dial(ctx context.Context) error {
 	return nil
 }
 
+// couldNotRun reports whether the shell failed to find or start the command.
+func couldNotRun(err error) bool {
+	exit, ok := errors.AsType[*exec.ExitError](err)
+	return ok && (exit.ExitCode() == 126 || exit.ExitCode() == 127)
+}
+
 // scriptAdvice reads an exit status as the shell and chat(8) mean it.
 func scriptAdvice(err error) string {
 	exit, ok := errors.AsType[*exec.ExitError](err)
 	switch {
 	case !ok:
 		return ""
-	case exit.ExitCode() == 126 || exit.ExitCode() == 127:
+	case couldNotRun(err):
 		return "; check that the command exists and is executable"
 	case exit.ExitCode() == 3:
 		return "; from chat, that means that an answer did not come: check the port, the speed and the modem's power"

@@ -162,7 +162,7 @@ func openLog(o *options.Options, onStdio, detaching bool) (*logging.Log, error) 
 	case o.LogFD >= 0 && (!onStdio || !sameFile(o.LogFD, 0) && !sameFile(o.LogFD, 1)):
 		c.Output = []io.Writer{os.Stdin, os.Stdout, os.Stderr}[o.LogFD]
 		// On its way into the background the daemon speaks only of trouble.
-		c.Quiet = detaching && !o.UpDetach
+		c.Quiet = detaching && !o.UpDetach && !o.Dump
 	}
 	return logging.New(c), nil
 }

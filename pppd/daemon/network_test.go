@@ -143,7 +143,7 @@ func TestHooks(t *testing.T) {
 		t.Errorf("during ip-pre-up, the interface should be addressed but down: %s", got)
 	}
 	must(t, os.WriteFile(dir.path("go"), nil, 0o600))
-	want += "ip-up wan /dev/modem 0 10.1.0.1 10.1.0.2 site wan 10.1.0.1 10.1.0.2 10.1.0.53 backup hill unset\n"
+	want += "ip-up wan /dev/modem 38400 10.1.0.1 10.1.0.2 site wan 10.1.0.1 10.1.0.2 10.1.0.53 backup hill unset\n"
 	dir.await(t, "calls", want)
 
 	bad := verdict(control.QualityBad)

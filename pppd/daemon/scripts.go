@@ -61,9 +61,10 @@ func newScripts(o *options.Options, runner *hooks.Runner, iface string) *scripts
 }
 
 func (s *scripts) reset(device string, speed int) {
+	const ptySpeed = 38400 // what pppd reports for a line that has no speed
 	me := account()
 	s.env = variables{
-		"IFNAME": s.iface, "DEVICE": device, "SPEED": strconv.Itoa(speed),
+		"IFNAME": s.iface, "DEVICE": device, "SPEED": strconv.Itoa(cmp.Or(speed, ptySpeed)),
 		"PPPD_PID": strconv.Itoa(os.Getpid()), "ORIG_UID": me.Uid, "PPPLOGNAME": me.Username,
 	}
 	for name, value := range map[string]string{"LINKNAME": s.opt.LinkName, "CALL_FILE": s.opt.Call} {

@@ -41,6 +41,7 @@ type Line struct {
 	tty     *serialio.Port // the stream, if it is a tty
 	modem   bool           // the modem lines are in use
 	carrier bool           // and carrier was on when the call was answered
+	exited  chan error     // the end of the pty command, if there is one
 	release func()         // tidies up after Close; may be nil
 
 	early          []byte // read while waiting for the peer

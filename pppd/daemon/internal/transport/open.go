@@ -57,21 +57,32 @@ func OpenCommand(sh *Shell, command string, speed int, grace time.Duration) (*Li
 		line.Close()
 		return nil, fmt.Errorf("run the pty command: %w", err)
 	}
-	ended := make(chan struct{})
+	line.exited = make(chan error, 1)
 	go func() {
-		defer close(ended)
-		if err := wait(cmd); err != nil && ctx.Err() == nil {
-			sh.Log.Warnf("The pty command ended: %v", err)
-		}
+		line.exited <- wait(cmd)
+		close(line.exited)
 	}()
 	line.release = func() {
 		if grace > 0 {
 			defer time.AfterFunc(grace, stop).Stop()
 		}
-		<-ended
+		<-line.exited
 		stop()
 	}
 	return line, nil
+}
+
+// CommandError says how the pty command failed, if that is what hung up the line.
+func (l *Line) CommandError() error {
+	if l.exited == nil || !l.HungUp() {
+		return nil
+	}
+	select {
+	case err := <-l.exited:
+		return err
+	case <-time.After(time.Second): // it closed the pty, and lives on
+		return nil
+	}
 }
 
 // OpenStdio takes standard input and output as the line.

@@ -46,6 +46,7 @@ type daemon struct {
 	network   *network
 	traffic   *traffic
 	scripts   *scripts
+	chat      builtinChat
 	journal   journal
 	observers []*observer[control.Record]
 	recording *spool.Spool // nil without the record option
@@ -98,6 +99,8 @@ func (d *daemon) setUp(plugins []Plugin) error {
 	}
 	d.journal.name(d.tun.Name(), d.opt.Line.Device)
 	d.publish()
+	d.chat.name = d.tun.Name() + ".bin"
+	d.atExit(d.chat.remove)
 
 	runner := hooks.NewRunner(d.log, hookPatience)
 	d.atExit(func() { runner.Close(d.opt.ChildTimeout) })

@@ -9,15 +9,18 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"pppq/pppd/daemon/internal/record"
 	"pppq/pppd/daemon/internal/transport"
 	"pppq/serialio"
+	"pppq/serialio/chat"
 )
 
 const (
-	devicePoll = 250 * time.Millisecond
+	chatTimeout = 3 // the exit status of a chat that got no answer
+	devicePoll  = 250 * time.Millisecond
 	// deviceSettle is how long udev and the like may take over a new device.
 	deviceSettle = 3 * time.Second
 )
@@ -33,7 +36,8 @@ func (c *call) open(ctx context.Context) (err error) {
 	switch l := c.opt.Line; {
 	case l.Pty != "":
 		status = exitPty
-		c.line, err = transport.OpenCommand(c.shell(), l.Pty, l.Port.Speed, c.opt.ChildTimeout)
+		sh, command := c.shell(l.Pty)
+		c.line, err = transport.OpenCommand(sh, command, l.Port.Speed, c.opt.ChildTimeout)
 	case l.Socket != "":
 		c.line, err = transport.OpenSocket(ctx, l.Socket)
 	case l.NoTTY:
@@ -81,8 +85,32 @@ func (c *call) openDevice(ctx context.Context) (*transport.Line, error) {
 	}
 }
 
-func (d *daemon) shell() *transport.Shell {
-	return &transport.Shell{Env: d.scripts.commandEnv(), Log: d.log, Foreground: d.onStdio, Signal: signalOf}
+// shell prepares to run a command.
+func (d *daemon) shell(command string) (*transport.Shell, string) {
+	command, chatDir, err := d.chat.supply(command)
+	if err != nil && strings.Contains(command, "chat") {
+		d.log.Warnf("The built-in chat is not available: %v", err)
+	}
+	return &transport.Shell{Env: d.scripts.commandEnv(chatDir), Log: d.log, Foreground: d.onStdio, Signal: signalOf}, command
+}
+
+func (c *call) script(ctx context.Context, command string) error {
+	sh, command := c.shell(command)
+	return c.line.Run(ctx, sh, command)
+}
+
+// modemScript runs a script that expects a modem in command mode. If it gets no
+// answer, the modem may still be in the call of a daemon that was killed.
+func (c *call) modemScript(ctx context.Context, command string) error {
+	err := c.script(ctx, command)
+	if code := exitCode(err); code < 1 || code > chatTimeout || ctx.Err() != nil {
+		return err
+	}
+	if recovered, _ := chat.Recover(ctx, c.line.Modem()); !recovered {
+		return err
+	}
+	c.log.Warn("The modem was still in data mode; hung up the old call")
+	return c.script(ctx, command)
 }
 
 // dial takes the line from open to ready for PPP.
@@ -92,14 +120,14 @@ func (c *call) dial(ctx context.Context) error {
 		c.line.DropDTR(ctx)
 	}
 	if l.Init != "" {
-		if err := c.line.Run(ctx, c.shell(), l.Init); err != nil {
+		if err := c.modemScript(ctx, l.Init); err != nil {
 			return failf(exitInit, "Initializer script failed: %w%s", err, scriptAdvice(err))
 		}
 		c.log.Info("Serial port initialized.")
 	}
 	if l.Connect != "" {
 		c.systemd.status("Dialling")
-		if err := c.line.Run(ctx, c.shell(), l.Connect); err != nil {
+		if err := c.modemScript(ctx, l.Connect); err != nil {
 			return failf(exitConnect, "Connect script failed: %w%s", err, scriptAdvice(err))
 		}
 		c.log.Info("Serial connection established.")
@@ -109,7 +137,7 @@ func (c *call) dial(ctx context.Context) error {
 		c.line.AwaitCarrier(ctx)
 	}
 	if l.Welcome != "" && ctx.Err() == nil {
-		if err := c.line.Run(ctx, c.shell(), l.Welcome); err != nil {
+		if err := c.script(ctx, l.Welcome); err != nil {
 			c.log.Warnf("Welcome script failed: %v", err)
 		}
 	}
@@ -119,26 +147,26 @@ func (c *call) dial(ctx context.Context) error {
 	return nil
 }
 
-// couldNotRun reports whether the shell failed to find or start the command.
-func couldNotRun(err error) bool {
-	exit, ok := errors.AsType[*exec.ExitError](err)
-	return ok && (exit.ExitCode() == 126 || exit.ExitCode() == 127)
+// exitCode returns -1 unless err is that of a command that exited.
+func exitCode(err error) int {
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		return exit.ExitCode()
+	}
+	return -1
 }
+
+// couldNotRun reports whether the shell failed to find or start the command.
+func couldNotRun(err error) bool { return exitCode(err) == 126 || exitCode(err) == 127 }
 
 // scriptAdvice reads an exit status as the shell and chat(8) mean it.
 func scriptAdvice(err error) string {
-	exit, ok := errors.AsType[*exec.ExitError](err)
-	switch {
-	case !ok:
-		return ""
-	case couldNotRun(err):
+	if couldNotRun(err) {
 		return "; check that the command exists and is executable"
-	case exit.ExitCode() == 3:
-		return "; from chat, that means that an answer did not come: check the port, the speed and the modem's power"
-	case exit.ExitCode() > 3:
-		return "; from chat, that means that the modem gave one of the ABORT answers: chat -v shows which"
 	}
-	return "; chat -v shows the dialogue"
+	if meaning := chat.Explain(exitCode(err)); meaning != "" {
+		return "; from chat, that means: " + meaning
+	}
+	return ""
 }
 
 // disconnect has a stage of its own, so that it runs after a first SIGTERM.
@@ -149,7 +177,7 @@ func (c *call) disconnect() {
 	ctx, end := c.signals.stage()
 	defer end()
 	c.line.IgnoreCarrier()
-	if err := c.line.Run(ctx, c.shell(), c.opt.Line.Disconnect); err != nil {
+	if err := c.script(ctx, c.opt.Line.Disconnect); err != nil {
 		c.log.Warnf("disconnect script failed: %v", err)
 	} else {
 		c.log.Info("Serial link disconnected.")

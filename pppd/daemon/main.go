@@ -20,14 +20,19 @@ import (
 	"pppq/pppd/daemon/internal/logging"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/spool"
+	"pppq/serialio/chat"
 )
 
 const syslogSocket = "/dev/log"
 
 // Main runs the daemon with the program's arguments, and exits with pppd's
 // status. To go into the background it starts the program a second time, so
-// whatever main does before calling it is done twice.
+// whatever main does before calling it is done twice. Under the
+// name chat the program is chat(8).
 func Main(plugins ...Plugin) {
+	if program() == "chat" && !isSetID() {
+		os.Exit(chat.Main(os.Args[1:]))
+	}
 	status, err := start(plugins)
 	if err != nil {
 		// No log is running yet, and a detached caller may not see the terminal.
@@ -40,7 +45,7 @@ func Main(plugins ...Plugin) {
 }
 
 func start(plugins []Plugin) (exitStatus, error) {
-	if os.Geteuid() != os.Getuid() || os.Getegid() != os.Getgid() {
+	if isSetID() {
 		return exitNotRoot, errors.New("refusing to run setuid or setgid, as options can run any command; remove that bit, and use sudo or a service")
 	}
 	parent := detach.FindParent()
@@ -80,6 +85,8 @@ func start(plugins []Plugin) (exitStatus, error) {
 	d := &daemon{opt: o, log: log, parent: parent, onStdio: onStdio, config: o.Link}
 	return d.run(plugins), nil
 }
+
+func isSetID() bool { return os.Geteuid() != os.Getuid() || os.Getegid() != os.Getgid() }
 
 func program() string { return filepath.Base(os.Args[0]) }
 

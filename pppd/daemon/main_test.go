@@ -5,6 +5,7 @@ package daemon
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -135,10 +136,10 @@ func TestExitStatuses(t *testing.T) {
 		status           exitStatus
 		line             string
 	}{
-		{"nodetach init", "exit 1", exitInit, "Initializer script failed"},
-		{"nodetach connect", "echo dialling >&2; exit 3", exitConnect, "dialling\nConnect script failed: exit status 3"},
+		{"nodetach init", "exit 4", exitInit, "Initializer script failed"},
+		{"nodetach connect", "echo dialling >&2; exit 5", exitConnect, "dialling\nConnect script failed: exit status 5"},
 		{"updetach connect", "exit 4", exitConnect, "Connect script failed"},
-		{"nodetach persist holdoff 0 maxfail 2 connect", "false", exitConnect, "Giving up after 2 failed calls"},
+		{"nodetach persist holdoff 0 maxfail 2 connect", "exit 4", exitConnect, "Giving up after 2 failed calls"},
 		{"nodetach idle", "0.2", exitIdle, "lack of activity"},
 		{"nodetach 1200 lqr-period 1 maxconnect", "0.2", exitMaxConnect, "45.8% of a 1200 baud line on reports; use 9.17 or more"},
 		{"lqm-policy", "6/5", exitOptions, "pppd: lqm-policy 6/5: want K/N"},
@@ -160,6 +161,22 @@ func TestSignalEndsTheConnectScript(t *testing.T) {
 	must(t, cmd.Process.Signal(syscall.SIGINT))
 	b.wantExit(cmd, exitSignal)
 	b.await(t, "log", "caught")
+}
+
+func TestBuiltinChat(t *testing.T) {
+	b := newBench(t)
+	b.env = append(b.env, "PATH="+b.path("nothing"))
+	cmd := b.start("nodetach connect", "chat '' ATZ && /usr/local/sbin/chat ABORT BUSY '' ATD1 CONNECT")
+	got := make([]byte, len("ATZ\rATD1\r"))
+	if _, err := io.ReadFull(b.pty, got); err != nil || string(got) != "ATZ\rATD1\r" {
+		t.Fatalf("the modem got %q, %v", got, err)
+	}
+	_, _ = io.WriteString(b.pty, "BUSY\r\n")
+	b.wantExit(cmd, exitConnect)
+	b.await(t, "log", "exit status 4")
+	if left, _ := os.ReadDir(b.path("")); len(left) != 2 {
+		t.Errorf("left %v", left)
+	}
 }
 
 func TestUpdetach(t *testing.T) {

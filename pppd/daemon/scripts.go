@@ -103,12 +103,15 @@ func (s *scripts) set(more variables) {
 
 // commandEnv is the environment of connect and its like: our own, less what
 // systemd meant for us alone.
-func (s *scripts) commandEnv() []string {
+func (s *scripts) commandEnv(morePath string) []string {
 	env := variables{}
 	for _, pair := range os.Environ() {
 		if name, value, _ := strings.Cut(pair, "="); name != "NOTIFY_SOCKET" && !strings.HasPrefix(name, "WATCHDOG_") {
 			env[name] = value
 		}
+	}
+	if morePath != "" {
+		env["PATH"] = cmp.Or(env["PATH"], "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin") + ":" + morePath
 	}
 	return env.list(s.opt.Env)
 }

@@ -20,7 +20,8 @@ import (
 // A stream is what every kind of line offers.
 type stream interface {
 	io.ReadWriteCloser
-	SetDeadline(time.Time) error
+	SetReadDeadline(time.Time) error
+	SetWriteDeadline(time.Time) error
 }
 
 // A port is a stream that has a speed and modem lines.
@@ -97,9 +98,14 @@ func (l *Line) write(p []byte) (int, error) {
 }
 
 // interrupt wakes any Read or Write, and fails later ones until resume.
-func (l *Line) interrupt() { _ = l.stream.SetDeadline(time.Unix(1, 0)) }
+func (l *Line) interrupt() { l.setDeadline(time.Unix(1, 0)) }
 
-func (l *Line) resume() { _ = l.stream.SetDeadline(time.Time{}) }
+func (l *Line) resume() { l.setDeadline(time.Time{}) }
+
+func (l *Line) setDeadline(t time.Time) {
+	_ = l.stream.SetReadDeadline(t)
+	_ = l.stream.SetWriteDeadline(t)
+}
 
 // AwaitPeer waits until the peer starts a frame, but no longer than limit. What
 // it reads is kept for the link.

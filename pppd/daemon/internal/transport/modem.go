@@ -4,10 +4,31 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"os/exec"
 	"syscall"
 	"time"
+
+	"pppq/serialio/chat"
 )
+
+// Modem returns the line for a dialogue that the daemon holds itself.
+func (l *Line) Modem() chat.Line { return dialogue{l.stream, l} }
+
+type dialogue struct {
+	stream
+	line *Line
+}
+
+func (d dialogue) Read(p []byte) (int, error)  { return d.line.read(p) }
+func (d dialogue) Write(p []byte) (int, error) { return d.line.write(p) }
+
+func (d dialogue) SetDTR(on bool) error {
+	if p, ok := d.stream.(port); ok && d.line.modem {
+		return p.SetDTR(on)
+	}
+	return errors.ErrUnsupported
+}
 
 // DropDTR makes a modem end whatever call it was left in.
 func (l *Line) DropDTR(ctx context.Context) {

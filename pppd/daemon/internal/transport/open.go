@@ -115,6 +115,5 @@ func (s stdio) Read(p []byte) (int, error)  { return s.in.Read(p) }
 func (s stdio) Write(p []byte) (int, error) { return s.out.Write(p) }
 func (s stdio) Close() error                { return errors.Join(s.in.Close(), s.out.Close()) }
 
-func (s stdio) SetDeadline(t time.Time) error {
-	return errors.Join(s.in.SetDeadline(t), s.out.SetDeadline(t))
-}
+func (s stdio) SetReadDeadline(t time.Time) error  { return s.in.SetReadDeadline(t) }
+func (s stdio) SetWriteDeadline(t time.Time) error { return s.out.SetWriteDeadline(t) }

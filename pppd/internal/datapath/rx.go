@@ -24,6 +24,9 @@ func (r *Rx) Receive(p []byte, handle func(hdlc.Frame)) {
 		}
 		if f.Kind == hdlc.Good {
 			r.add(f.Octets, len(f.Info) >= r.LargeInfo)
+			if f.Protocol >= hdlc.LCP && len(f.Info) <= lqm.ReportLen {
+				r.Chatter += uint64(f.Wire)
+			}
 		} else if f.Kind.IsError() {
 			r.Errors++
 		}

@@ -21,13 +21,16 @@ type Counts struct {
 	Wire uint64
 	// Large counts the good frames with at least LargeInfo octets of information.
 	Large uint64
-	// Errors counts damaged frames, which only Rx can.
-	Errors uint64
+	// Only Rx counts these: damaged frames, and the bytes of small control frames.
+	Errors, Chatter uint64
 }
 
 // Since returns what was counted after an earlier copy was taken.
 func (c Counts) Since(old Counts) Counts {
-	return Counts{c.Packets - old.Packets, c.Octets - old.Octets, c.Wire - old.Wire, c.Large - old.Large, c.Errors - old.Errors}
+	return Counts{
+		Packets: c.Packets - old.Packets, Octets: c.Octets - old.Octets, Wire: c.Wire - old.Wire,
+		Large: c.Large - old.Large, Errors: c.Errors - old.Errors, Chatter: c.Chatter - old.Chatter,
+	}
 }
 
 // LargeInfo is the least information that makes a frame count as large, where

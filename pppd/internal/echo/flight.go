@@ -29,21 +29,26 @@ type Flight struct {
 	frame   int     // octets in a full frame
 	grace   time.Duration
 
-	written, read uint64
-	proven        uint64    // written octets known to have left
-	drained       time.Time // when all that was written will have left
+	written uint64
+	read    int64     // but for small control frames
+	proven  uint64    // written octets known to have left
+	drained time.Time // when all that was written will have left
 
 	outRate, inRate float64 // what each direction has been seen to carry
-	base            answer  // the start of the current rate window
-	inbound         [3]float64
-	minRTT          time.Duration
-	recentRTT       [8]time.Duration
-	answers         int
+	outBase, inBase reading // where each one's rate window starts
+	// calm is the lowest inbound rate that answers have come through, in each of
+	// the last few spans of time. Together they could fill the hidden buffers.
+	calm      [4]float64
+	calmSince time.Time
+	minRTT    time.Duration
+	recentRTT [8]time.Duration
+	answers   int
 }
 
-type answer struct {
-	sent, at     time.Time
-	offset, read uint64
+// reading is a count of octets at a time.
+type reading struct {
+	at    time.Time
+	count int64
 }
 
 // NewFlight returns a Flight for a line of the given baud rate, or zero, and
@@ -105,17 +110,24 @@ func (f *Flight) bound(now time.Time, backlog uint64) {
 }
 
 // Read counts bytes that the line brought.
-func (f *Flight) Read(n int) { f.read += uint64(n) }
+func (f *Flight) Read(n int) { f.read += int64(n) }
+
+// Discount takes back bytes that were a small control frame. Those cannot be
+// what holds up an answer, and a peer that hears nothing sends many of them.
+func (f *Flight) Discount(n int) { f.read -= int64(n) }
 
 func (f *Flight) margin() time.Duration { return f.grace + 2*f.FrameTime() }
 
 // mark describes the frame that was written last.
 func (f *Flight) mark(now time.Time, size int) Mark {
 	left := f.drained.Add(timeFor(float64(size), f.inRate)) // and the answer's way back
-	due := later(left.Add(2*f.minRTT), now.Add(2*slices.Max(f.recentRTT[:])))
+	// Allow for the queue that we can count, or for twice the one that recent
+	// round trips have met.
+	trip, queued := f.minRTT*3/2, max(0, slices.Max(f.recentRTT[:])-f.minRTT)
+	due := later(left.Add(trip+f.margin()), now.Add(trip+2*queued+f.grace))
 	return Mark{
 		Sent: now, size: size, offset: f.written, left: left,
-		due: due.Add(f.margin()), looked: now, read: f.read,
+		due: due, looked: now, read: f.read,
 	}
 }
 
@@ -126,11 +138,12 @@ func (f *Flight) overdue(now time.Time, m *Mark) bool {
 	}
 	// The answer may be behind a burst of the peer's data, which the recent
 	// round trips did not meet. Wait while that burst lasts and fills the line.
-	rate := float64(f.read-m.read) / now.Sub(m.looked).Seconds()
-	burst := rate > 1.03*slices.Min(f.inbound[:])
-	if !m.looked.Equal(m.Sent) {
-		burst = burst && rate >= 0.4*f.inRate
+	read, elapsed := float64(f.read-m.read), now.Sub(m.looked)
+	burst := read/elapsed.Seconds() > 1.03*slices.Min(f.calm[:])
+	if m.looked.Equal(m.Sent) {
+		elapsed = f.margin() // it need not have begun until the mark arrived
 	}
+	burst = burst && read >= 0.4*f.inRate*elapsed.Seconds()
 	limit := m.left.Add(timeFor(hiddenLimit, f.inRate))
 	if !burst || !now.Before(limit) {
 		return true
@@ -159,25 +172,38 @@ func (f *Flight) answered(now time.Time, m Mark, rtt time.Duration) {
 	// The mark went one way and its answer the other.
 	crossed := 2 * float64(m.size) / took.Seconds()
 	f.outRate, f.inRate = max(f.outRate, crossed/2), max(f.inRate, crossed)
-	f.measureRates(now, m)
+	f.measureOut(now, m)
+	f.measureIn(now)
 	f.bound(now, f.written-m.offset)
 }
 
-func (f *Flight) measureRates(now time.Time, m Mark) {
-	b := f.base
-	if !b.at.IsZero() {
-		elapsed := now.Sub(b.at)
-		if elapsed < rateWindow {
-			return
-		}
-		// Answers can bunch up in the peer's queue, so take the slower clock.
-		out := float64(m.offset-b.offset) / max(elapsed, m.Sent.Sub(b.sent)).Seconds()
-		in := float64(f.read-b.read) / elapsed.Seconds()
-		if m.Overdue && m.offset-b.offset > uint64(2*f.frame) {
-			f.outRate = max(f.outRate/2, min(f.nominal, slowestRate)) // the line has slowed
-		}
-		f.outRate, f.inRate = max(f.outRate, out), max(f.inRate, in)
-		f.inbound = [...]float64{in, f.inbound[0], f.inbound[1]}
+// measureOut bounds the outbound rate from below: all that was written since an
+// earlier mark has left by now. A long window makes the bound a close one.
+func (f *Flight) measureOut(now time.Time, m Mark) {
+	b := f.outBase
+	octets, elapsed := int64(m.offset)-b.count, now.Sub(b.at)
+	if m.Overdue && octets > int64(2*f.frame) {
+		f.outRate = max(f.outRate/2, min(f.nominal, slowestRate)) // the line may have slowed
 	}
-	f.base = answer{sent: m.Sent, at: now, offset: m.offset, read: f.read}
+	if !b.at.IsZero() && elapsed > 0 {
+		f.outRate = max(f.outRate, float64(octets)/elapsed.Seconds())
+	}
+	if elapsed > max(rateWindow, 16*now.Sub(m.Sent)) {
+		f.outBase = reading{m.Sent, int64(m.offset)}
+	}
+}
+
+func (f *Flight) measureIn(now time.Time) {
+	b := f.inBase
+	if elapsed := now.Sub(b.at); elapsed < rateWindow {
+		return
+	} else if !b.at.IsZero() {
+		rate := float64(f.read-b.count) / elapsed.Seconds()
+		f.inRate, f.calm[0] = max(f.inRate, rate), min(f.calm[0], rate)
+		if now.Sub(f.calmSince) > timeFor(hiddenLimit, f.inRate)/time.Duration(len(f.calm)-1) {
+			copy(f.calm[1:], f.calm[:])
+			f.calm[0], f.calmSince = rate, now
+		}
+	}
+	f.inBase = reading{now, f.read}
 }

@@ -24,7 +24,7 @@ type Mark struct {
 	left       time.Time // by when it will have left the line
 	due        time.Time
 	looked     time.Time // when overdue last looked at it
-	read       uint64    // what had been read by then
+	read       int64     // what had been read by then
 	passedOver time.Time // when the peer last spoke without having seen it
 	overtaken  bool      // a later mark was answered
 }

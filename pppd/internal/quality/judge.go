@@ -13,6 +13,8 @@ const (
 	scoutRest = 60
 	// maxPause is the longest rest, in periods, after a failed try at recovery.
 	maxPause = 12
+	// stall is a lateness of our own timer that scheduling does not explain.
+	stall = 100 * time.Millisecond
 )
 
 // plan is what the Meter is trying to find out, and so which probes it sends.
@@ -36,7 +38,7 @@ func (m *Meter) streams(source Source) []*stream {
 	switch {
 	case source == LQR:
 		return []*stream{&m.in, &m.out}
-	case source == Echo:
+	case source == Echo && m.echoes.answered:
 		return []*stream{&m.trips, &m.damaged}
 	case m.bad && m.cfg.MustProbe:
 		return []*stream{&m.trips}
@@ -92,6 +94,9 @@ func (m *Meter) judge(now time.Time, p *Period) (lqm.Outcome, *Fault) {
 // silence finds a line that has stopped answering. One missed answer is only a
 // lost packet: it takes two, of which the probes soon supply the second.
 func (m *Meter) silence(now time.Time, p *Period) *Fault {
+	if now.Sub(m.end) > stall {
+		return nil // it is we who were not running, and the answers may be unread
+	}
 	lasting := func(missed int, since time.Time) bool { return missed >= 2 && now.Sub(since) >= p.Duration/2 }
 	silent := m.echoes.answered && lasting(m.echoes.marks.Missed())
 	switch {

@@ -97,6 +97,7 @@ type Meter struct {
 	start, end time.Time
 	tx, rx     datapath.Counts // at the start of the period
 	figures    Figures
+	chatter    uint64 // what Flight has been told of
 
 	reports reportState
 	echoes  echoState
@@ -112,7 +113,7 @@ type Meter struct {
 func New(now time.Time, cfg Config, bad bool) *Meter {
 	twoWay := 1 - (1-cfg.MaxLoss)*(1-cfg.MaxLoss)
 	m := &Meter{
-		cfg: cfg, bad: bad,
+		cfg: cfg, bad: bad, chatter: cfg.Rx.Chatter,
 		in:      stream{direction: In, limit: cfg.MaxLoss},
 		out:     stream{direction: Out, limit: cfg.MaxLoss},
 		damaged: stream{direction: In, limit: cfg.MaxLoss},
@@ -206,6 +207,7 @@ func Earliest(times ...time.Time) (first time.Time) {
 // Tick does what is due. If a period has ended it returns that, and the caller
 // must Tick again once it has acted on it. dead is the keep-alive's verdict.
 func (m *Meter) Tick(now time.Time) (ended *Period, dead bool) {
+	m.discount()
 	if m.echoes.marks.Tick(now) && m.echoes.answered {
 		m.plan.suspect()
 	}
@@ -220,6 +222,15 @@ func (m *Meter) Tick(now time.Time) (ended *Period, dead bool) {
 	m.tickReports(now)
 	m.tickPings(now)
 	return nil, m.tickEchoes(now)
+}
+
+func (m *Meter) discount() {
+	n := int(m.cfg.Rx.Chatter - m.chatter)
+	m.chatter = m.cfg.Rx.Chatter
+	m.cfg.Flight.Discount(n)
+	if m.pings.marks.Flight != nil {
+		m.pings.marks.Flight.Discount(n)
+	}
 }
 
 func (m *Meter) begin(now time.Time) {

@@ -55,9 +55,9 @@ func (m *Meter) pingAt() time.Time {
 		return time.Time{}
 	}
 	missed, _ := p.marks.Missed()
-	wanted := m.plan.pingDoubt > 0
+	wanted, sample := m.plan.pingDoubt > 0, &m.beyond.all
 	if m.bad {
-		wanted = m.plan.pause == 0 && m.beyond.all.sent < sampleSize
+		wanted = m.plan.pause == 0 && int(sample.sent)+p.marks.Waiting() < sampleSize && !sample.exceeds(m.beyond.limit, 0)
 	}
 	switch {
 	case wanted && p.sent < topUp && missed < 4: // more would tell no more of a dead path

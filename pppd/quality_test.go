@@ -1,0 +1,308 @@
+package pppd
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pppq/pppd/control"
+	"pppq/testbench/line"
+)
+
+var (
+	standard = line.Settings{Baud: 115200, Delay: 5 * time.Millisecond}
+	deep     = line.Settings{Baud: 115200, Delay: 5 * time.Millisecond, Buffer: 20000}
+)
+
+// day is how long the long simulations run.
+func day() time.Duration {
+	if long {
+		return 24 * time.Hour
+	}
+	return 20 * time.Minute
+}
+
+// setting is one of the four ways in which every outcome must hold.
+type setting struct {
+	source control.Source
+	busy   bool
+}
+
+func eachSetting(t *testing.T, f func(*testing.T, setting)) {
+	t.Helper()
+	for _, source := range []control.Source{control.SourceLQR, control.SourceEcho} {
+		for load, busy := range map[string]bool{"idle": false, "busy": true} {
+			t.Run(string(source)+"/"+load, func(t *testing.T) {
+				t.Parallel()
+				f(t, setting{source, busy})
+			})
+		}
+	}
+}
+
+// establish brings the link to good quality, and a seeded way into a period.
+// With the echo source B is like pppd: it only answers.
+func (s *sim) establish(with setting, seed uint64) {
+	s.t.Helper()
+	s.config.Seed = seed
+	if with.source == control.SourceEcho {
+		s.b.cfg.LCP.NoLQR, s.b.cfg.Echo.Forbidden = true, true
+	}
+	s.connect()
+	if with.busy {
+		s.saturate()
+	}
+	s.awaitQuality(control.QualityGood, 30*time.Minute)
+	if got := s.a.link.Status().Source; got != with.source {
+		s.t.Fatalf("the source is %s, want %s", got, with.source)
+	}
+	time.Sleep(2*s.period() + time.Duration(rand.New(rand.NewPCG(seed, 2)).Int64N(int64(s.period()))))
+}
+
+func (s *sim) period() time.Duration {
+	return time.Duration(*s.a.link.Status().Period * float64(time.Second))
+}
+
+// awaitQuality returns how long A took to reach a verdict.
+func (s *sim) awaitQuality(want control.Quality, limit time.Duration) time.Duration {
+	s.t.Helper()
+	start := time.Now()
+	s.await(string(want)+" quality", limit, func() bool { return s.a.quality() == want })
+	return s.lastChange().Time.Sub(start)
+}
+
+func (s *sim) lastChange() control.Record {
+	all := s.a.history(control.KindQuality)
+	return all[len(all)-1]
+}
+
+// wantVerdicts checks every change of quality at an end so far.
+func (s *sim) wantVerdicts(e *simEnd, want ...control.Quality) {
+	s.t.Helper()
+	var got []control.Quality
+	for _, r := range e.history(control.KindQuality) {
+		got = append(got, r.Quality)
+	}
+	if !slices.Equal(got, want) || e.hasEnded() {
+		s.t.Errorf("want only %v, got:%s", want, changes(e))
+	}
+}
+
+const good, bad = control.QualityGood, control.QualityBad
+
+var directionSets = map[string][]line.Direction{"out": {line.AtoB}, "in": {line.BtoA}, "both": bothWays}
+
+func TestACutIsBadWithinFivePeriods(t *testing.T) {
+	eachSetting(t, func(t *testing.T, with setting) {
+		for _, settings := range []line.Settings{standard, deep, {Baud: 9600}, {Baud: 115200, Delay: time.Second}} {
+			for name, directions := range directionSets {
+				for seed := range uint64(5) {
+					simulate(t, settings, func(s *sim) {
+						s.establish(with, seed)
+						// Until a load has lasted this long, a missing answer may be in a hidden buffer.
+						time.Sleep(1e6 * time.Second / time.Duration(settings.Baud))
+						s.fault(cut, directions...)
+						if took := s.awaitQuality(bad, 10*time.Minute); took > (5-3+3)*defaultPeriod {
+							s.t.Errorf("%d baud, buffer %d, delay %v, seed %d: a cut %s took %v",
+								settings.Baud, settings.Buffer, settings.Delay, seed, name, took)
+						}
+						want := map[string]string{"out": "out", "in": "in", "both": "in"}[name]
+						if with.source == control.SourceEcho {
+							want = "round-trip"
+						}
+						if f := s.lastChange().Period.Fault; f.Direction != want || f.Kind != "silence" {
+							s.t.Errorf("a cut %s was called %s, %s", name, f.Direction, f.Kind)
+						}
+					})
+				}
+			}
+		}
+	})
+}
+
+// detection returns the sorted times that A takes to call a fault bad.
+func detection(t *testing.T, with setting, runs int, configure func(*Config), fault func(*line.Settings), directions ...line.Direction) []time.Duration {
+	t.Helper()
+	times := make([]time.Duration, runs)
+	for seed := range times {
+		simulate(t, standard, func(s *sim) {
+			configure(&s.a.cfg)
+			configure(&s.b.cfg)
+			s.establish(with, uint64(seed))
+			s.fault(fault, directions...)
+			times[seed] = s.awaitQuality(bad, 12*time.Hour)
+		})
+	}
+	slices.Sort(times)
+	return times
+}
+
+func TestThirtyPercentLossIsBadInAMedianOfSixPeriods(t *testing.T) {
+	eachSetting(t, func(t *testing.T, with setting) {
+		for name, directions := range directionSets {
+			times := detection(t, with, 81, func(*Config) {}, dropping(0.3), directions...)
+			median := times[len(times)/2]
+			t.Logf("%s: median %v", name, median)
+			if median > 6*defaultPeriod {
+				t.Errorf("%s: the median is %v", name, median)
+			}
+		}
+	})
+}
+
+func TestOnePeriodOfTotalLossRaisesNoAlarm(t *testing.T) {
+	eachSetting(t, func(t *testing.T, with setting) {
+		for _, settings := range []line.Settings{standard, deep} {
+			for _, directions := range directionSets {
+				for seed := range uint64(10) {
+					simulate(t, settings, func(s *sim) {
+						s.establish(with, seed)
+						s.fault(cut, directions...)
+						time.Sleep(defaultPeriod)
+						s.mend()
+						time.Sleep(time.Minute)
+						s.wantVerdicts(s.a, good)
+					})
+				}
+			}
+		}
+	})
+}
+
+func TestADayAtTwoPercentLossRaisesNoAlarm(t *testing.T) {
+	eachSetting(t, func(t *testing.T, with setting) {
+		simulate(t, standard, func(s *sim) {
+			s.establish(with, 1)
+			s.fault(dropping(0.02), bothWays...)
+			time.Sleep(day())
+			s.wantVerdicts(s.a, good)
+		})
+	})
+}
+
+func TestADayOnAFullHealthyLineRaisesNoAlarm(t *testing.T) {
+	lines := map[string]line.Settings{
+		"1200 hidden":   {Baud: 1200, Buffer: 20000},
+		"1200 far":      {Baud: 1200, Delay: time.Second},
+		"115200 hidden": deep,
+		"115200 far":    {Baud: 115200, Delay: time.Second},
+	}
+	for name, settings := range lines {
+		for _, source := range []control.Source{control.SourceLQR, control.SourceEcho} {
+			t.Run(name+"/"+string(source), func(t *testing.T) {
+				t.Parallel()
+				simulate(t, settings, func(s *sim) {
+					s.establish(setting{source: source}, 1)
+					s.saturate()
+					time.Sleep(max(day(), 2*time.Hour*1200/time.Duration(settings.Baud)))
+					s.wantVerdicts(s.a, good)
+				})
+			})
+		}
+	}
+}
+
+// A burst fills the hidden buffers at once, and the port's speed may say
+// nothing of the radio or the USB device behind it.
+func TestBurstsOnAHealthyLineRaiseNoAlarm(t *testing.T) {
+	for _, speeds := range [][2]int{{1200, 1200}, {9600, 9600}, {115200, 115200}, {9600, 115200}, {9600, 0}, {1000000, 9600}} {
+		for _, source := range []control.Source{control.SourceLQR, control.SourceEcho} {
+			t.Run(fmt.Sprint(speeds, source), func(t *testing.T) {
+				t.Parallel()
+				for seed := range uint64(4) {
+					simulate(t, line.Settings{Baud: speeds[0], Buffer: 20000, Delay: time.Duration(seed%2) * time.Second}, func(s *sim) {
+						s.a.cfg.LineRate, s.b.cfg.LineRate = speeds[1], speeds[1]
+						s.establish(setting{source: source}, seed)
+						r, drain := rand.New(rand.NewPCG(seed, 3)), 200000*time.Second/time.Duration(speeds[0])
+						for range 12 {
+							for _, e := range pick(r, []*simEnd{s.a}, []*simEnd{s.b}, []*simEnd{s.a, s.b}) {
+								s.load(e, pick(r, 0.3, 1.1, 3, 100), pick(r, 1500, 300))
+							}
+							time.Sleep(pick(r, drain/10, drain, 3*drain))
+							s.unload()
+							time.Sleep(pick(r, 0, drain, 8*drain))
+						}
+						s.wantVerdicts(s.a, good)
+					})
+				}
+			})
+		}
+	}
+}
+
+func TestABadLineTurnsBadOnceAndRecoversWhenMended(t *testing.T) {
+	faults := map[string]func(*line.Settings){
+		"loss":  dropping(0.3),
+		"noise": func(s *line.Settings) { s.BitErrorRate = 3e-5 },
+	}
+	for name, fault := range faults {
+		for _, action := range []Action{ActionLog, ActionDemote, ActionSuspend} {
+			t.Run(name+"/"+string(action), func(t *testing.T) {
+				t.Parallel()
+				eachSetting(t, func(t *testing.T, with setting) {
+					simulate(t, standard, func(s *sim) {
+						s.a.cfg.Quality.Action = action
+						s.establish(with, 1)
+						s.fault(fault, bothWays...)
+						s.awaitQuality(bad, 2*time.Hour)
+						if action == ActionDemote {
+							s.unload() // the traffic takes another route
+						}
+						time.Sleep(day())
+						s.wantVerdicts(s.a, good, bad)
+						s.mend()
+						s.awaitQuality(good, 3*time.Minute)
+					})
+				})
+			})
+		}
+	}
+}
+
+func TestRecoveryTakesAtMostThreeMinutes(t *testing.T) {
+	eachSetting(t, func(t *testing.T, with setting) {
+		for seed := range uint64(12) {
+			simulate(t, []line.Settings{standard, deep}[seed%2], func(s *sim) {
+				s.establish(with, seed)
+				s.fault([]func(*line.Settings){cut, dropping(0.3), dropping(0.3)}[seed%3], bothWays...)
+				time.Sleep(4*time.Minute + time.Duration(seed)*7*time.Second)
+				s.mend()
+				s.awaitQuality(good, 3*time.Minute)
+				s.wantVerdicts(s.a, good, bad, good)
+			})
+		}
+	})
+}
+
+func TestNoiseInOneDirectionIsFoundAndMeasured(t *testing.T) {
+	eachSetting(t, func(t *testing.T, with setting) {
+		for _, d := range bothWays {
+			simulate(t, standard, func(s *sim) {
+				s.establish(with, 1)
+				s.fault(func(s *line.Settings) { s.BitErrorRate = 3e-5 }, d)
+				s.awaitQuality(bad, 4*time.Hour)
+				text := s.lastChange().Text
+				time.Sleep(20 * time.Minute)
+				s.wantVerdicts(s.a, good, bad)
+
+				st := s.a.link.Status()
+				if with.source == control.SourceEcho && d == line.AtoB {
+					if st.BitErrorRate != nil || st.Out.PacketsLost != nil || st.Out.Errors != nil {
+						s.t.Error("echoes cannot know what happened outbound")
+					}
+					return
+				}
+				if !strings.Contains(text, "line damage") {
+					s.t.Errorf("the change says %q", text)
+				}
+				// 3e-5 gives the most payload at an MTU of 460.
+				if rate := *st.BitErrorRate; rate < 1.5e-5 || rate > 6e-5 || *st.BestMTU < 330 || *st.BestMTU > 650 {
+					s.t.Errorf("%v: estimated a rate of %.2g and an MTU of %d", d, rate, *st.BestMTU)
+				}
+			})
+		}
+	})
+}

@@ -1,7 +1,6 @@
 package pppd
 
 import (
-	"errors"
 	"time"
 
 	"pppq/hdlc"
@@ -20,9 +19,15 @@ func (m *manager) initLCP() {
 	m.lcp = lcp.New(lcp.Config{
 		MRU: c.MRU, ACCM: uint32(c.ACCM), Period: c.LQRPeriod,
 		NoMRU: c.NoMRU, NoACCM: c.NoACCM, NoMagic: c.NoMagic, NoPFC: c.NoPFC, NoACFC: c.NoACFC, NoLQR: c.NoLQR,
+		Require: asOptions(m.cfg.Auth.required()), Offer: asOptions(m.cfg.Auth.offered()),
 		Limits: c.Limits, Passive: c.Passive, Silent: c.Silent,
 	}, lcpLayer{m})
-	m.handlePackets(hdlc.LCP, func(p fsm.Packet) { m.lcp.Receive(m.now, p) })
+	m.handlePackets(hdlc.LCP, func(p fsm.Packet) {
+		if p.Code == fsm.TerminateRequest {
+			p.Data = m.conceal(p.Data)
+		}
+		m.lcp.Receive(m.now, p)
+	})
 	m.demux.Unknown = func(p hdlc.Protocol, info []byte) {
 		if m.phase == control.PhaseNetwork { // RFC 1661 §3.5, §3.6
 			m.lcp.RejectProtocol(uint16(p), info)
@@ -60,24 +65,25 @@ func (l lcpLayer) Up() {
 		l.since = l.now
 	}
 	l.startQuality()
-	l.enterNetwork()
+	l.enterAuthenticate()
 }
 
 func (l lcpLayer) Down() {
 	l.leaveNetwork()
+	l.leaveAuthenticate()
 	l.stopQuality()
 	l.setFraming(lcp.Defaults(), lcp.Defaults())
 	l.phase = control.PhaseEstablish
 	if l.lcp.State() < fsm.RequestSent {
 		l.phase = control.PhaseTerminate
 	}
-	if bye := (*fsm.TerminatedError)(nil); errors.As(l.lcp.Err(), &bye) {
-		l.log.Info("LCP " + bye.Error())
+	if l.phase == control.PhaseEstablish {
+		l.heard = evidence{askedAuth: l.heard.askedAuth}
 	}
 }
 
 func (l lcpLayer) Finished() {
-	l.blame(l.lcpCause())
+	l.blame(l.withHint(l.lcpCause()))
 	l.done = true
 }
 
@@ -86,6 +92,7 @@ func (l lcpLayer) ProtocolRejected(number uint16) {
 	if p == hdlc.LQR {
 		l.reportsRejected()
 	}
+	l.authRejected(p)
 	l.networkRejected(p)
 	l.pluginRejected(p)
 }

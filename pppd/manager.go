@@ -12,8 +12,11 @@ import (
 	"pppq/lqm"
 	"pppq/pppd/control"
 	"pppq/pppd/dissect"
+	"pppq/pppd/internal/auth"
 	"pppq/pppd/internal/datapath"
 	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/ipcp"
+	"pppq/pppd/internal/ipv6cp"
 	"pppq/pppd/internal/quality"
 )
 
@@ -40,9 +43,16 @@ type manager struct {
 	lcp      *lcp.Protocol
 	peerMRU  int
 	loops    int // our own frames received since the last of the peer's
+	auth     authenticator
+	ipcp     ipcp.Options
+	ipv6cp   ipv6cp.Options
 	networks []*network
 	plugins  []*plugin
 	watch    watch
+
+	disclosed   []byte // the password that PAP has sent
+	heard       evidence
+	carrierLost time.Time // when a result code will be believed, or zero
 
 	cause *Cause
 	done  bool
@@ -60,6 +70,7 @@ func newManager(cfg Config, iface *Interface) (*manager, error) {
 		m.log.SetOutput(io.Discard)
 	}
 	m.initLCP()
+	m.initAuth()
 	m.initNetworks()
 	m.initQuality()
 	return m, m.initPlugins()
@@ -77,11 +88,23 @@ func (m *manager) receive(p []byte) {
 	if m.watch.meter != nil {
 		m.watch.meter.Read(len(p))
 	}
+	if m.phase == control.PhaseEstablish {
+		// Once LCP has been open, the bytes might be a password.
+		m.heard.read(p, m.since.IsZero())
+	}
 	m.rx.Receive(p, m.frameIn)
+	m.listenForResult()
 }
 
 func (m *manager) frameIn(f hdlc.Frame) {
 	m.observe(f, false)
+	if m.phase == control.PhaseEstablish {
+		m.heard.frame(f)
+	}
+	// A modem that echoes our next frame ends its result code with a flag.
+	if f.Kind == hdlc.Text && isNoCarrier(f.Data) {
+		m.lineDown(callDropped())
+	}
 	// Until LCP is open nothing else may pass (RFC 1661 §3.4, §3.7).
 	if f.Kind == hdlc.Good && !m.done && (f.Protocol == hdlc.LCP || m.lcp.State() == fsm.Opened) {
 		m.demux.Dispatch(f)
@@ -110,8 +133,24 @@ func (m *manager) observe(f hdlc.Frame, outbound bool) {
 		if outbound {
 			verb = "sent "
 		}
-		m.log.Debug(verb + dissect.Frame(f))
+		m.log.Debug(verb + m.describe(f))
 	}
+}
+
+func (m *manager) describe(f hdlc.Frame) string {
+	if m.cfg.Auth.ShowPassword {
+		return dissect.Reveal(f)
+	}
+	f.Data = m.conceal(f.Data)
+	if p, err := fsm.ParsePacket(f.Info); err == nil && hasMessage(f.Protocol, p.Code) {
+		p.Data = m.conceal(p.Data)
+		f.Info = p.Append(nil)
+	}
+	return dissect.Frame(f)
+}
+
+func hasMessage(p hdlc.Protocol, c fsm.Code) bool {
+	return p == hdlc.PAP && c != auth.AuthenticateRequest || p == hdlc.LCP && (c == fsm.TerminateRequest || c == fsm.TerminateAck)
 }
 
 // send queues a control packet, and returns how long it may wait for the line.
@@ -140,7 +179,9 @@ func (m *manager) handlePackets(protocol hdlc.Protocol, handle func(fsm.Packet))
 
 // tick runs the timers that have expired.
 func (m *manager) tick() {
+	m.tickCarrier()
 	m.lcp.Tick(m.now)
+	m.tickAuth()
 	for _, n := range m.networks {
 		n.Tick(m.now)
 	}
@@ -149,7 +190,7 @@ func (m *manager) tick() {
 
 // deadline is when tick or transmit is next needed, or zero.
 func (m *manager) deadline(writing bool) time.Time {
-	t := m.lcp.Deadline()
+	t := quality.Earliest(m.lcp.Deadline(), quality.Earliest(m.auth.deadline(), m.carrierLost))
 	for _, n := range m.networks {
 		t = quality.Earliest(t, n.Deadline())
 	}
@@ -195,9 +236,9 @@ var farewells = map[Reason]string{
 // lineDown ends the link at once.
 func (m *manager) lineDown(c *Cause) {
 	if m.lcp.Err() != nil && m.lcp.State() < fsm.RequestSent {
-		m.blame(m.lcpCause())
+		c = m.lcpCause()
 	}
-	m.blame(c)
+	m.blame(m.withHint(c))
 	m.done = true
 }
 

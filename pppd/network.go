@@ -10,7 +10,6 @@ import (
 	"pppq/lcp/fsm"
 	"pppq/pppd/control"
 	"pppq/pppd/dissect"
-	"pppq/pppd/internal/ipcp"
 	"pppq/pppd/internal/queue"
 )
 
@@ -20,23 +19,30 @@ type network struct {
 	m             *manager
 	control, data hdlc.Protocol
 	version       byte // in the first four bits of its packets
+	optional      bool // it does not keep the link up by itself
+	// prepare readies the options for a network phase, or says why it cannot run.
+	prepare func() *Cause
 	// agreed returns the addresses, or why they will not do.
 	agreed func() (Network, error)
 
+	began  time.Time // this network phase
+	heard  bool      // the peer has answered in it, if only to reject the protocol
 	up     *Network
 	wasUp  bool
-	failed *Cause // why it has stopped for good
+	failed *Cause // why it has stopped; only the peer can start it again
 	// resting means that an end closed it for bad quality, and will reopen it.
 	resting bool
 }
 
 func (m *manager) initNetworks() {
 	if c := m.cfg.IPCP; !c.Disabled {
-		options := ipcp.New(ipcp.Config{Local: c.Local, Remote: c.Remote, AcceptLocal: c.AcceptLocal, AcceptRemote: c.AcceptRemote})
-		m.addNetwork(&network{control: hdlc.IPCP, data: hdlc.IPv4, version: 4, agreed: func() (Network, error) {
-			local, remote, err := options.Addresses()
-			return Network{Local: local, Remote: remote}, err
-		}}, options, c.Limits)
+		n := &network{control: hdlc.IPCP, data: hdlc.IPv4, version: 4, prepare: m.prepareIPv4, agreed: m.agreedIPv4}
+		m.addNetwork(n, &m.ipcp, c.Limits)
+	}
+	if c := m.cfg.IPV6CP; c.Enabled {
+		n := &network{control: hdlc.IPV6CP, data: hdlc.IPv6, version: 6, prepare: m.prepareIPv6, agreed: m.agreedIPv6}
+		n.optional = c.Optional && !m.cfg.IPCP.Disabled
+		m.addNetwork(n, &m.ipv6cp, c.Limits)
 	}
 	m.setGate()
 }
@@ -46,7 +52,12 @@ func (m *manager) addNetwork(n *network, options fsm.Options, limits fsm.Limits)
 	n.Machine = fsm.New(fsm.Config{Options: options, Layer: networkLayer{n}, Limits: limits})
 	m.networks = append(m.networks, n)
 	m.handlePackets(n.control, func(p fsm.Packet) {
-		if m.phase == control.PhaseNetwork {
+		switch {
+		case m.phase != control.PhaseNetwork:
+		case n.State() <= fsm.Starting: // it cannot run
+			m.demux.Unknown(n.control, p.Append(nil))
+		default:
+			n.heard = n.heard || p.Code != fsm.ConfigureRequest
 			n.Receive(m.now, p)
 		}
 	})
@@ -56,14 +67,24 @@ func (m *manager) addNetwork(n *network, options fsm.Options, limits fsm.Limits)
 func (m *manager) enterNetwork() {
 	m.phase = control.PhaseNetwork
 	for _, n := range m.networks {
-		n.failed = nil
+		n.failed, n.began, n.heard = nil, time.Time{}, false
+	}
+	m.startPlugins()
+	for _, n := range m.networks {
+		if c := n.prepare(); c != nil {
+			n.fail(c)
+			continue
+		}
+		n.began = m.now
 		if n.resting = m.acting(ActionClose); !n.resting {
 			n.Open(m.now)
 		}
 		n.Up(m.now)
 	}
-	m.startPlugins()
 }
+
+// unanswered reports whether we began the protocol, and the peer ignored it.
+func (n *network) unanswered() bool { return !n.began.IsZero() && !n.heard }
 
 func (m *manager) leaveNetwork() {
 	m.stopPlugins()
@@ -94,6 +115,7 @@ const restingMessage = "Link quality is bad"
 func (m *manager) networkRejected(p hdlc.Protocol) {
 	for _, n := range m.networks {
 		if p == n.control || p == n.data {
+			n.heard = true
 			n.ReceiveReject(m.now, true)
 		}
 	}
@@ -153,7 +175,7 @@ func (n networkLayer) Up() {
 		n.fail(n.cause(err))
 		return
 	}
-	agreed.MTU = m.mtu()
+	agreed.MTU, agreed.PeerName = m.mtu(), m.auth.peerName
 	if err := m.iface.host.Up(agreed); err != nil {
 		n.fail(&Cause{Reason: ReasonHost, Text: err.Error()})
 		return
@@ -162,9 +184,8 @@ func (n networkLayer) Up() {
 	m.setGate()
 	if n.version == 4 {
 		m.watch.meter.SetLocal(agreed.Local)
-		m.log.Infof("local  IP address %v", agreed.Local)
-		m.log.Infof("remote IP address %v", agreed.Remote)
 	}
+	m.logAddresses(agreed)
 }
 
 func (n networkLayer) Down() {
@@ -201,10 +222,19 @@ func (n networkLayer) Finished() {
 func (n *network) fail(c *Cause) {
 	m := n.m
 	n.failed = c
-	if slices.ContainsFunc(m.networks, func(n *network) bool { return n.failed == nil }) {
-		m.log.Warn(c.Error())
-		n.Close(m.now, "")
+	if !slices.ContainsFunc(m.networks, func(n *network) bool { return n.failed == nil && !n.optional }) {
+		if !n.wasUp && m.networks[0].failed != nil {
+			c = m.networks[0].failed // IPv4's is the more telling
+		}
+		m.hangUp(c)
 		return
 	}
-	m.hangUp(m.networks[0].failed)
+	if n.optional && !n.wasUp {
+		m.log.Info("Going on without IPv6: " + c.Text)
+	} else {
+		m.log.Warn(c.Error())
+	}
+	if n.State() == fsm.Opened {
+		n.Close(m.now, "Unusable addresses")
+	}
 }

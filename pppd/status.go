@@ -26,6 +26,9 @@ func (m *manager) status() control.Status {
 	if !m.since.IsZero() {
 		s.Since = new(m.since)
 	}
+	if m.auth.vouched {
+		s.PeerName = new(m.auth.peerName)
+	}
 	if m.cause != nil {
 		s.Cause = new(m.cause.Error())
 	}
@@ -42,7 +45,10 @@ func (m *manager) status() control.Status {
 		switch {
 		case n.up == nil:
 		case n.version == 4:
-			s.Local, s.Remote, s.DNS = new(n.up.Local), new(n.up.Remote), slices.Clone(n.up.DNS)
+			s.Local, s.DNS = new(n.up.Local), slices.Clone(n.up.DNS)
+			if n.up.Remote.IsValid() {
+				s.Remote = new(n.up.Remote)
+			}
 		default:
 			s.Local6, s.Remote6 = new(n.up.Local), new(n.up.Remote)
 		}

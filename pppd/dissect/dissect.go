@@ -12,6 +12,7 @@ import (
 	"pppq/lcp"
 	"pppq/lcp/fsm"
 	"pppq/lqm"
+	"pppq/pppd/internal/ipv6cp"
 )
 
 // maxShown is the most octets of any one field that a line shows.
@@ -37,8 +38,14 @@ func Name(p hdlc.Protocol) string {
 	return fmt.Sprintf("proto=%#04x", uint16(p))
 }
 
-// Frame describes a frame, or says what is wrong with it.
-func Frame(f hdlc.Frame) string {
+// Frame describes a frame, or says what is wrong with it. It hides passwords,
+// and the CHAP responses from which they could be guessed.
+func Frame(f hdlc.Frame) string { return frame(f, false) }
+
+// Reveal is Frame, but hides nothing.
+func Reveal(f hdlc.Frame) string { return frame(f, true) }
+
+func frame(f hdlc.Frame, reveal bool) string {
 	switch {
 	case f.Kind == hdlc.Text:
 		return fmt.Sprintf("[text %+.80q]", f.Data)
@@ -50,6 +57,10 @@ func Frame(f hdlc.Frame) string {
 	case f.Protocol == hdlc.LQR:
 		if r, err := lqm.ParseReport(f.Info); err == nil {
 			detail = report(r)
+		}
+	case f.Protocol == hdlc.PAP || f.Protocol == hdlc.CHAP:
+		if p, err := fsm.ParsePacket(f.Info); err == nil {
+			detail = authPacket(f.Protocol, p, reveal)
 		}
 	case f.Protocol == hdlc.LCP || f.Protocol&0xc000 == 0x8000: // RFC 1661 §2
 		if p, err := fsm.ParsePacket(f.Info); err == nil {
@@ -106,6 +117,10 @@ func Option(protocol hdlc.Protocol, o fsm.Option) string {
 		s = lcpOption(o)
 	case hdlc.IPCP:
 		s = ipcpOption(o)
+	case hdlc.IPV6CP:
+		if a, ok := ipv6cp.Address(o); ok {
+			s = "addr " + a.String()
+		}
 	}
 	if s == "" {
 		s = strings.TrimSpace(fmt.Sprintf("option %d %.*x", o.Type, maxShown, o.Data))

@@ -38,6 +38,9 @@ type Config struct {
 	// those by which we can; each best first. A peer may refuse them all: the
 	// caller must check Ours().Auth once LCP is open.
 	Require, Offer []Auth
+	// Fallback takes the place of an empty Offer for a peer that goes on asking
+	// after we have rejected its request twice.
+	Fallback []Auth
 
 	Limits          fsm.Limits
 	Passive, Silent bool

@@ -24,6 +24,7 @@ type negotiator struct {
 	untried      []Auth // of cfg.Require
 	hintedMagic  uint32 // in our last Nak
 	loops        int
+	authRejects  int
 }
 
 func newMagic() uint32 { return 1 + rand.Uint32N(1<<32-1) }
@@ -47,7 +48,7 @@ func (n *negotiator) Reset() {
 		}
 	}
 	n.ours.PFC, n.ours.ACFC = !c.NoPFC, !c.NoACFC
-	n.untried, n.loops = slices.Clone(c.Require), 0
+	n.untried, n.loops, n.authRejects = slices.Clone(c.Require), 0, 0
 	n.nextAuth(Auth{})
 }
 
@@ -141,6 +142,11 @@ const (
 // value to suggest.
 func (n *negotiator) judge(opt fsm.Option) (hint Options, v verdict) {
 	c := n.cfg
+	if opt.Type == optAuth && len(c.Offer) == 0 {
+		if n.authRejects++; n.authRejects > 2 {
+			c.Offer = c.Fallback
+		}
+	}
 	unwanted := map[uint8]bool{
 		optMRU: c.NoMRU, optACCM: c.NoACCM, optAuth: len(c.Offer) == 0, optQuality: c.NoLQR,
 		optMagic: c.NoMagic, optPFC: c.NoPFC, optACFC: c.NoACFC,

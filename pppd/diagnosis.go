@@ -143,9 +143,9 @@ func (m *manager) served() bool {
 func (m *manager) withHint(c *Cause) *Cause {
 	const soon = 10 * time.Second
 	hinted, client := *c, m.auth.client
-	switch i := slices.IndexFunc(m.networks, func(n *network) bool { return n.control == hdlc.IPV6CP }); {
+	switch v6 := m.ipv6(); {
 	case c.Reason == ReasonAuthFailed || c.Reason == ReasonPeerAuthFailed || c.Reason == ReasonLoopback:
-	case i >= 0 && m.networks[i].unanswered() && m.now.Sub(m.networks[i].began) < soon:
+	case v6 != nil && v6.unanswered() && m.now.Sub(v6.began) < soon:
 		hinted.Text += ", just as IPV6CP began"
 		hinted.Advice = "IPv6 is the likely cause: try noipv6"
 	case c.Reason != ReasonHangup:
@@ -243,13 +243,16 @@ func (m *manager) ipcpCause(text string, err error) *Cause {
 	case errors.Is(err, ipcp.ErrNoAddress):
 		c.Text, c.Advice = "Could not determine local IP address"+noAddress, "give LOCAL:REMOTE at one end; or "+checkRegistration
 	case errors.Is(err, fsm.ErrRejected):
-		c.Advice = "turn IPv4 on at the peer, or use +ipv6 to run without it"
+		c.Advice = "turn IPv4 on at the peer, or use noip and +ipv6"
 	case !m.ipcp.Local().IsValid():
 		c.Text, c.Advice = text+noAddress, checkRegistration
 	}
-	if slices.ContainsFunc(m.networks, func(n *network) bool { return n.control == hdlc.IPV6CP && n.unanswered() }) &&
-		errors.Is(err, fsm.ErrUnanswered) {
+	switch v6 := m.ipv6(); {
+	case v6 == nil:
+	case v6.unanswered() && errors.Is(err, fsm.ErrUnanswered):
 		c.Advice += "; IPV6CP went unanswered too, so try noipv6"
+	case v6.optional && v6.up != nil:
+		c.Advice += "; +ipv6 keeps the link for IPv6 alone"
 	}
 	return c
 }

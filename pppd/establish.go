@@ -16,10 +16,14 @@ const loopLimit = 3
 
 func (m *manager) initLCP() {
 	c := m.cfg.LCP
+	var fallback []lcp.Auth
+	if m.cfg.Auth.Refuse&AuthPAP == 0 { // some modems insist on PAP, and then take any password
+		fallback = append(fallback, authOptions[AuthPAP])
+	}
 	m.lcp = lcp.New(lcp.Config{
 		MRU: c.MRU, ACCM: uint32(c.ACCM), Period: c.LQRPeriod,
 		NoMRU: c.NoMRU, NoACCM: c.NoACCM, NoMagic: c.NoMagic, NoPFC: c.NoPFC, NoACFC: c.NoACFC, NoLQR: c.NoLQR,
-		Require: asOptions(m.cfg.Auth.required()), Offer: asOptions(m.cfg.Auth.offered()),
+		Require: asOptions(m.cfg.Auth.required()), Offer: asOptions(m.cfg.Auth.offered()), Fallback: fallback,
 		Limits: c.Limits, Passive: c.Passive, Silent: c.Silent,
 	}, lcpLayer{m})
 	m.handlePackets(hdlc.LCP, func(p fsm.Packet) {

@@ -83,6 +83,14 @@ func (m *manager) enterNetwork() {
 	}
 }
 
+// ipv6 returns nil if IPv6 is off.
+func (m *manager) ipv6() *network {
+	if !m.cfg.IPV6CP.Enabled {
+		return nil
+	}
+	return m.networks[len(m.networks)-1]
+}
+
 // unanswered reports whether we began the protocol, and the peer ignored it.
 func (n *network) unanswered() bool { return !n.began.IsZero() && !n.heard }
 

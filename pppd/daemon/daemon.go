@@ -97,6 +97,7 @@ func (d *daemon) setUp(plugins []Plugin) error {
 	if err := d.setUpAuth(); err != nil {
 		return err
 	}
+	d.setUpAddresses()
 	d.journal.name(d.tun.Name(), d.opt.Line.Device)
 	d.publish()
 	d.chat.name = d.tun.Name() + ".bin"
@@ -108,9 +109,8 @@ func (d *daemon) setUp(plugins []Plugin) error {
 	d.network = newNetwork(d.opt, d.log, d.tun, d.scripts)
 	d.atExit(d.network.close)
 	d.iface = pppd.NewInterface(d.network)
-	d.traffic = newTraffic()
+	d.traffic = d.network.traffic
 	go d.traffic.forward(d.tun, d.iface, d.network.lost)
-	d.network.traffic = d.traffic
 
 	d.config.Log, d.config.OnRecord = d.log.Logger, d.record
 	if d.config.Demand {
@@ -191,6 +191,16 @@ func (d *daemon) createInterface() (err error) {
 	return nil
 }
 
+// setUpAddresses settles what depends on the interface.
+func (d *daemon) setUpAddresses() {
+	d.config.IPCP.StandIn = placeholder(64, d.tun.Name())
+	if c := &d.config.IPV6CP; c.Enabled && !d.config.IPCP.Disabled && !d.tun.HasIPv6() {
+		if c.Enabled = false; !c.Optional {
+			d.log.Warn("IPv6 is off: the kernel lacks it, or net.ipv6.conf.default.disable_ipv6 is set")
+		}
+	}
+}
+
 // publish lets other programs find us. The link matters more than they do, so
 // no failure here is fatal.
 func (d *daemon) publish() {
@@ -257,6 +267,9 @@ func (d *daemon) keepCalling() exitStatus {
 		}
 		d.started()
 		if status != exitIdle {
+			if status == exitPeerAuthFailed {
+				began = time.Now() // paces a peer that is guessing
+			}
 			d.holdOff(max(d.opt.Holdoff, minCall-time.Since(began)))
 			// What waited for a call that failed must not start the next.
 			d.iface.Flush()

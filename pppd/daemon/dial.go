@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -21,6 +22,7 @@ import (
 const (
 	chatTimeout = 3 // the exit status of a chat that got no answer
 	devicePoll  = 250 * time.Millisecond
+	serverPoll  = 2 * time.Second
 	// deviceSettle is how long udev and the like may take over a new device.
 	deviceSettle = 3 * time.Second
 )
@@ -62,13 +64,18 @@ func (c *call) open(ctx context.Context) (err error) {
 func (c *call) openDevice(ctx context.Context) (*transport.Line, error) {
 	path, cfg := c.opt.Line.Device, c.opt.Line.Port
 	cfg.LockDir = runDir("/var/lock")
+	open, poll := func() (*transport.Line, error) { return transport.OpenPort(path, cfg) }, devicePoll
+	if serialio.IsServer(path) {
+		open, poll = func() (*transport.Line, error) { return transport.OpenServer(ctx, path, cfg) }, serverPoll
+	}
 	var lastMissing time.Time
 	for {
-		line, err := transport.OpenPort(path, cfg)
+		line, err := open()
+		_, unreachable := errors.AsType[*net.OpError](err)
 		switch {
 		case err == nil || !c.opt.Persist:
 			return line, err
-		case errors.Is(err, fs.ErrNotExist):
+		case errors.Is(err, fs.ErrNotExist) || unreachable:
 			if lastMissing.IsZero() {
 				c.log.Warnf("Waiting for the device: %v", err)
 				c.journal.ended(err)
@@ -79,7 +86,7 @@ func (c *call) openDevice(ctx context.Context) (*transport.Line, error) {
 		case time.Since(lastMissing) > deviceSettle:
 			return nil, err
 		}
-		if !pause(ctx, devicePoll) {
+		if !pause(ctx, poll) {
 			return nil, err
 		}
 	}
@@ -164,7 +171,7 @@ func scriptAdvice(err error) string {
 		return "; check that the command exists and is executable"
 	}
 	if meaning := chat.Explain(exitCode(err)); meaning != "" {
-		return "; from chat, that means: " + meaning
+		return "; if from chat, that means that " + meaning
 	}
 	return ""
 }

@@ -50,7 +50,8 @@ func start(plugins []Plugin) (exitStatus, error) {
 	}
 	parent := detach.FindParent()
 	terminal, _ := terminalOn(0)
-	o, err := options.Read(os.Args[1:], sources(terminal))
+	args := copyArgs()
+	o, err := options.Read(args[1:], sources(terminal))
 	switch {
 	case err != nil:
 		return exitOptions, err
@@ -66,12 +67,13 @@ func start(plugins []Plugin) (exitStatus, error) {
 		}
 		return exitOK, nil
 	}
+	hideArgs(o.SecretArgs)
 	onStdio, err := chooseLine(&o.Line, terminal)
 	if err != nil {
 		return exitOptions, err
 	}
 	if parent == nil && !o.NoDetach && !onStdio {
-		status, err := detach.Spawn()
+		status, err := detach.Spawn(args)
 		if err != nil {
 			return exitFatal, err
 		}

@@ -182,7 +182,7 @@ func TestBuiltinChat(t *testing.T) {
 func TestUpdetach(t *testing.T) {
 	b := newBench(t)
 	b.answer()
-	b.wantExit(b.start("updetach lock unit 3 linkname hill"), exitOK)
+	b.wantExit(b.start("updetach lock unit 3 linkname hill password hush"), exitOK)
 	pid, err := strconv.Atoi(strings.TrimSpace(b.read("ppp3.pid")))
 	must(t, err)
 	daemon, _ := os.FindProcess(pid)
@@ -190,6 +190,9 @@ func TestUpdetach(t *testing.T) {
 	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
 	if got, want := b.read("ppp-hill.pid")+string(name), fmt.Sprintf("%d\nppp3\npppd\n", pid); got != want {
 		t.Errorf("pid file and name are %q, want %q", got, want)
+	}
+	if args, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid)); !strings.HasSuffix(string(args), "password\x00????\x00") {
+		t.Errorf("the command line reads %q", args)
 	}
 	if got := ip(t, "route get 10.2.0.2"); !strings.Contains(got, "dev ppp3") {
 		t.Errorf("detached before the link was up: %s", got)

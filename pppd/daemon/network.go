@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"os"
 	"strconv"
@@ -38,7 +39,6 @@ type network struct {
 	proxy         *route.Proxy
 	up            chan struct{} // closed when this call's first family is announced
 	inCall, wasUp bool
-	peer          string // whom auth-up was run for
 	bad           bool
 }
 
@@ -59,7 +59,7 @@ type family struct {
 
 func newNetwork(o *options.Options, log logrus.FieldLogger, t *tun.Interface, s *scripts) *network {
 	return &network{
-		opt: o, log: log, tun: t, scripts: s, gone: make(chan struct{}),
+		opt: o, log: log, tun: t, scripts: s, traffic: newTraffic(), gone: make(chan struct{}),
 		ipv4: family{
 			lane: hooks.IPv4, upHook: options.IPUp, downHook: options.IPDown,
 			wantRoute: o.DefaultRoute, route: route.Default{Interface: t.Index(), Metric: o.Metric},
@@ -96,10 +96,6 @@ func (n *network) end() bool {
 	defer n.mu.Unlock()
 	n.inCall = false
 	n.rankRoute(&n.ipv4)
-	if n.peer != "" {
-		n.scripts.runAuth(options.AuthDown, n.peer, n.scripts.totals())
-		n.peer = ""
-	}
 	return n.wasUp
 }
 
@@ -110,8 +106,17 @@ func (n *network) familyOf(agreed pppd.Network) *family {
 	return &n.ipv4
 }
 
+// counts reports whether f alone makes a call a success. IPv6 that nobody asked
+// for does not.
+func (n *network) counts(f *family) bool {
+	return f == &n.ipv4 || !n.opt.Link.IPV6CP.Optional || n.opt.Link.IPCP.Disabled
+}
+
 // Deliver hands a packet to the kernel.
 func (n *network) Deliver(packet []byte) error {
+	if n.traffic.holds(packet) {
+		return nil
+	}
 	n.traffic.saw(packet)
 	_, err := n.tun.Write(packet)
 	return err
@@ -123,6 +128,9 @@ func (n *network) Up(agreed pppd.Network) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	f := n.familyOf(agreed)
+	if f == &n.ipv6 && agreed.MTU < options.MinIPv6MTU {
+		return fmt.Errorf("IPv6 needs an MTU of %d, and the peer takes only %d", options.MinIPv6MTU, agreed.MTU)
+	}
 	standingBy := f.addressed
 	if standingBy && (f.Local != agreed.Local || f.Remote != agreed.Remote) {
 		n.readdress(f, agreed)
@@ -130,23 +138,23 @@ func (n *network) Up(agreed pppd.Network) error {
 	if err := n.address(f, agreed); err != nil {
 		return err
 	}
-	n.wasUp = true
+	n.wasUp = n.wasUp || n.counts(f)
 	f.turn++
-	if agreed.PeerName != "" && n.peer == "" {
-		n.peer = agreed.PeerName
-		n.scripts.set(variables{"PEERNAME": n.peer})
-		n.scripts.runAuth(options.AuthUp, n.peer, nil)
-	}
 	n.scripts.set(networkVariables(agreed))
+	if n.opt.Link.IPCP.AskDNS && len(agreed.DNS) > 0 {
+		n.usePeerDNS(agreed.DNS)
+	}
 	if f == &n.ipv6 || standingBy || !n.hasPreUp() {
 		return n.announce(f)
 	}
+	n.traffic.holdIPv4.Store(true) // IPv6 may bring the interface up meanwhile
 	turn, passed := f.turn, n.scripts.runIP(hooks.PreUp, options.IPPreUp, agreed, nil)
 	go func() {
 		<-passed
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		if f.turn == turn {
+			n.traffic.holdIPv4.Store(false)
 			n.warn(n.announce(f))
 		}
 	}()
@@ -177,7 +185,7 @@ func (n *network) announce(f *family) error {
 	}
 	f.announced = true
 	n.scripts.runIP(f.lane, f.upHook, f.Network, nil)
-	if n.up != nil {
+	if n.up != nil && n.counts(f) {
 		close(n.up)
 		n.up = nil
 	}
@@ -191,6 +199,9 @@ func (n *network) Down(agreed pppd.Network) {
 	defer n.mu.Unlock()
 	f := n.familyOf(agreed)
 	f.turn++
+	if f == &n.ipv4 {
+		n.traffic.holdIPv4.Store(false)
+	}
 	if !n.opt.Link.Demand || f == &n.ipv6 {
 		n.unaddress(f)
 	}
@@ -223,13 +234,23 @@ func (n *network) warn(err error) {
 	}
 }
 
+// unitOf returns the N of pppN, and 0 for any other name.
+func unitOf(iface string) int {
+	unit, _ := strconv.Atoi(strings.TrimPrefix(iface, "ppp"))
+	return max(unit, 0)
+}
+
+// placeholder is the address that pppd makes up: 10.b.b.b plus the unit.
+func placeholder(b byte, iface string) netip.Addr {
+	low := uint16(b)<<8 + uint16(b) + uint16(unitOf(iface))
+	return netip.AddrFrom4([4]byte{10, b, byte(low >> 8), byte(low)})
+}
+
 // standBy sets up the interface ahead of the first call, for demand. An address
 // that is not given gets pppd's placeholder, which the peer never sees.
 func (n *network) standBy(c pppd.IPCPConfig) error {
-	unit, _ := strconv.Atoi(strings.TrimPrefix(n.tun.Name(), "ppp"))
-	placeholder := func(b byte) netip.Addr { return netip.AddrFrom4([4]byte{10, b, b, b + byte(unit)}) }
 	guess := pppd.Network{
-		Local: cmp.Or(c.Local, placeholder(64)), Remote: cmp.Or(c.Remote, placeholder(112)),
+		Local: cmp.Or(c.Local, placeholder(64, n.tun.Name())), Remote: cmp.Or(c.Remote, placeholder(112, n.tun.Name())),
 		MTU: cmp.Or(n.opt.Link.MTU, 1500),
 	}
 	n.mu.Lock()

@@ -135,9 +135,10 @@ func TestHooks(t *testing.T) {
 	dir.hook(t, "lqm-bad", "$1 $4 $LQM_ACTION $LQM_DIRECTION $LQM_IN_PACKETS_LOST ${LQM_OUT_PACKETS_LOST-unset}")
 	dir.hook(t, "lqm-good", "$LQM_QUALITY")
 	with := agreed
-	with.DNS, with.PeerName = []netip.Addr{netip.MustParseAddr("10.1.0.53")}, "$(id)\x00"
+	with.DNS = []netip.Addr{netip.MustParseAddr("10.1.0.53")}
+	n.scripts.authenticated("$(id)", true)
 	must(t, n.Up(with))
-	want := "auth-up wan $(id)? $(id)?\n"
+	want := "auth-up wan $(id) $(id)\n"
 	dir.await(t, "calls", want)
 	if got := ip(t, "addr show dev wan"); strings.Contains(got, ",UP") || !strings.Contains(got, "mtu 576") || !strings.Contains(got, "10.1.0.1 peer 10.1.0.2/32") {
 		t.Errorf("during ip-pre-up, the interface should be addressed but down: %s", got)
@@ -172,6 +173,24 @@ func TestDemandKeepsARouteToCallOn(t *testing.T) {
 	n.Down(agreed)
 	n.end()
 	wantUplink(t, "after the call", "wan")
+}
+
+func TestPeerDNS(t *testing.T) {
+	n, dir := startNetwork(t, "usepeerdns")
+	run := etc(t.TempDir())
+	t.Setenv("PPPQ_RUN", string(run))
+	dir.hook(t, "ip-up", "$USEPEERDNS $DNS1 $DNS2")
+	with := agreed
+	with.DNS = []netip.Addr{netip.MustParseAddr("10.1.0.53"), netip.MustParseAddr("10.1.0.54")}
+	const want = "nameserver 10.1.0.53\nnameserver 10.1.0.54\n"
+	must(t, n.Up(with))
+	dir.await(t, "resolv.conf", want)
+	dir.await(t, "calls", "ip-up 1 10.1.0.53 10.1.0.54\n")
+	n.Down(with)
+	must(t, os.Remove(dir.path("resolv.conf")))
+	must(t, os.Mkdir(dir.path("resolv.conf"), 0o700)) // not even root can write this
+	must(t, n.Up(with))
+	run.await(t, "resolv.conf", want)
 }
 
 func TestIPv6BesideIPv4(t *testing.T) {

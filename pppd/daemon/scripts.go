@@ -34,13 +34,10 @@ func (v variables) list(overrides map[string]*string) []string {
 	}
 	list := make([]string, 0, len(v))
 	for _, name := range slices.Sorted(maps.Keys(v)) {
-		list = append(list, name+"="+withoutNUL(v[name]))
+		list = append(list, name+"="+v[name])
 	}
 	return list
 }
-
-// withoutNUL keeps a peer's odd name from stopping a hook.
-func withoutNUL(s string) string { return strings.ReplaceAll(s, "\x00", "?") }
 
 // scripts calls the hooks with pppd's arguments and environment.
 type scripts struct {
@@ -142,10 +139,15 @@ func (s *scripts) runIP(lane hooks.Lane, h options.Hook, n pppd.Network, extra v
 	})
 }
 
-// runAuth queues auth-up or auth-down.
-func (s *scripts) runAuth(h options.Hook, peer string, extra variables) {
-	s.run(hooks.Auth, h, extra, func(device, speed string) []string {
-		return []string{s.iface, withoutNUL(peer), account().Username, device, speed}
+// authenticated queues auth-up or auth-down.
+func (s *scripts) authenticated(peer string, up bool) {
+	s.set(variables{"PEERNAME": peer})
+	hook, extra := options.AuthUp, variables{}
+	if !up {
+		hook, extra = options.AuthDown, s.totals()
+	}
+	s.run(hooks.Auth, hook, extra, func(device, speed string) []string {
+		return []string{s.iface, peer, account().Username, device, speed}
 	})
 }
 

@@ -18,6 +18,8 @@ type traffic struct {
 	last  atomic.Int64 // the time of the last packet, since epoch
 	// wanted holds a token once a packet has asked for the line.
 	wanted chan struct{}
+	// holdIPv4 is set while ip-pre-up runs.
+	holdIPv4 atomic.Bool
 }
 
 func newTraffic() *traffic { return &traffic{epoch: time.Now(), wanted: make(chan struct{}, 1)} }
@@ -34,6 +36,9 @@ func (t *traffic) forward(tun io.Reader, iface *pppd.Interface, lost func()) {
 			}
 			return
 		}
+		if t.holds(buf[:n]) {
+			continue
+		}
 		iface.Send(buf[:n])
 		if t.saw(buf[:n]) {
 			select {
@@ -42,6 +47,10 @@ func (t *traffic) forward(tun io.Reader, iface *pppd.Interface, lost func()) {
 			}
 		}
 	}
+}
+
+func (t *traffic) holds(packet []byte) bool {
+	return t.holdIPv4.Load() && len(packet) > 0 && packet[0]>>4 == 4
 }
 
 // saw notes a packet in either direction, and reports whether it counts as

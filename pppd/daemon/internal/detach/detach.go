@@ -20,7 +20,7 @@ const marker = "PPPQ_DETACHED"
 
 // Spawn starts the child and returns the status that the parent should exit
 // with: 0 once released, else the child's own.
-func Spawn() (status int, err error) {
+func Spawn(args []string) (status int, err error) {
 	var pipe [2]int
 	if err := syscall.Pipe(pipe[:]); err != nil {
 		return 0, fmt.Errorf("detach: %w", err)
@@ -28,7 +28,7 @@ func Spawn() (status int, err error) {
 	syscall.CloseOnExec(pipe[0])
 	// The arguments stay as they are: poff looks for them in the output of ps.
 	child := &exec.Cmd{
-		Path: "/proc/self/exe", Args: os.Args,
+		Path: "/proc/self/exe", Args: args,
 		Env:   append(os.Environ(), marker+"="+strconv.Itoa(pipe[1])),
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},

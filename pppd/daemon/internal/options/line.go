@@ -13,7 +13,7 @@ import (
 const deviceName = "DEVICE"
 
 var lineOptions = []option{
-	opt(deviceName, "The serial port. A name that is not a path is looked for under /dev. The default is the terminal on standard input.",
+	opt(deviceName, "The serial port, or rfc2217://HOST:PORT for one on a serial server. A name that is not a path is looked for under /dev. The default is the terminal on standard input.",
 		setDevice).matching(isDevice),
 	opt("SPEED", "The baud rate, standard or not. The default leaves it as it is.",
 		to(count, func(o *Options) *int { return &o.Line.Port.Speed })).matching(isSpeed),

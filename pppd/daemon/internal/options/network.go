@@ -2,6 +2,7 @@ package options
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -18,6 +19,11 @@ var networkOptions = slices.Concat([]option{
 		do(func(*Options) {})),
 	opt("ipcp-accept-local", "Let the peer overrule our address.", do(func(o *Options) { o.Link.IPCP.AcceptLocal = true })),
 	opt("ipcp-accept-remote", "Let the peer overrule its own address.", do(func(o *Options) { o.Link.IPCP.AcceptRemote = true })),
+	opt("noremoteip", "Do without an address for the peer, and do not hold it to one that is given.", do(func(o *Options) { o.Link.IPCP.NoRemote = true })),
+	opt("usepeerdns", "Ask the peer for name servers, and write them to /etc/ppp/resolv.conf.", do(func(o *Options) { o.Link.IPCP.AskDNS = true })),
+	opt("ms-dns|dns-addr ADDRESS", "A name server to give the peer: first the primary, then the secondary.",
+		server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.DNS })).adding(),
+	opt("ms-wins ADDRESS", "Likewise a WINS server.", server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.WINS })).adding(),
 	opt("noip|-ip", "Carry no IPv4.", do(func(o *Options) { o.Link.IPCP.Disabled = true })),
 }, limits("ipcp", func(o *Options) *fsm.Limits { return &o.Link.IPCP.Limits }), []option{
 	opt("ifname NAME", "The interface's name. The default is the first free one of ppp0, ppp1 and so on.",
@@ -43,7 +49,22 @@ func setAddresses(o *Options, word string) error {
 		return err
 	}
 	remote, err := unicast(right)
+	if _, notNumeric := netip.ParseAddr(right); notNumeric != nil && remote.IsValid() {
+		o.Auth.remoteHost = right
+	}
 	o.Link.IPCP.Local = cmp.Or(local, o.Link.IPCP.Local)
 	o.Link.IPCP.Remote = cmp.Or(remote, o.Link.IPCP.Remote)
 	return err
+}
+
+func server(pair func(*Options) *[2]netip.Addr) setter {
+	return func(o *Options, value string) error {
+		addr, err := host(value)
+		if servers := pair(o); servers[0].IsValid() {
+			servers[1] = addr
+		} else {
+			servers[0] = addr
+		}
+		return err
+	}
 }

@@ -3,6 +3,7 @@
 package options
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -57,8 +58,12 @@ type Options struct {
 	// probably a mistake. Both are for the log.
 	Notes, Warnings []string
 
-	settings     []setting
-	holdoffGiven bool
+	// SecretArgs are the positions of secrets among the arguments.
+	SecretArgs []int
+
+	settings                               []setting
+	identifiersFromIPv4, identifierFromMAC bool
+	holdoffGiven                           bool
 }
 
 // Line says where the link's bytes go, and how a call is made.
@@ -91,9 +96,11 @@ const (
 )
 
 func defaults(etc string) *Options {
+	link := pppd.DefaultConfig()
+	link.IPV6CP.Enabled, link.IPV6CP.Optional = true, true
 	return &Options{
 		Etc:          etc,
-		Link:         pppd.DefaultConfig(),
+		Link:         link,
 		Line:         Line{Port: serialio.Config{Modem: true}, ConnectDelay: time.Second},
 		Unit:         -1,
 		Metric:       -1,
@@ -136,7 +143,8 @@ func (o *Options) settle() error {
 	if o.Link.Echo.Failure > 0 && o.Link.Echo.Interval == 0 && !o.Link.Echo.Forbidden {
 		o.Warnings = append(o.Warnings, "lcp-echo-failure does nothing without lcp-echo-interval")
 	}
-	return o.settleQuality()
+	o.settleAuth()
+	return cmp.Or(o.settleIPv6(), o.settleQuality())
 }
 
 func (l *Line) settle() error {

@@ -16,7 +16,7 @@ func (s setting) spelled(name string) string {
 		return words.Quote(s.value)
 	case s.arg == "":
 		return name
-	case s.arg == "SECRET":
+	case s.arg == secretArg:
 		return name + " ??????"
 	}
 	return name + " " + words.Quote(s.value)

@@ -177,9 +177,12 @@ func (r *reader) include(path string, by setting) error {
 }
 
 func (r *reader) words(all []words.Word, file string) error {
+	afterSecret := false
 	for i := 0; i < len(all); i++ {
 		s := setting{option: find(all[i].Text), word: all[i].Text, file: file, line: all[i].Line}
 		switch {
+		case s.option == nil && afterSecret && !all[i].First:
+			return s.errorf("unrecognized option after a secret, and so not shown; put a secret that has spaces in quotes")
 		case s.option == nil:
 			return s.errorf("unrecognized option '%s'; %s", abridged(s.word), suggest(s.word))
 		case s.class == refused:
@@ -193,6 +196,9 @@ func (r *reader) words(all []words.Word, file string) error {
 				return s.errorf("too few parameters for option '%s'; write %[1]s %s", s.word, s.arg)
 			}
 			s.value = all[i].Text
+		}
+		if afterSecret = s.arg == secretArg; afterSecret && file == "" {
+			r.SecretArgs = append(r.SecretArgs, i)
 		}
 		r.found = append(r.found, s)
 		if err := r.follow(s); err != nil {

@@ -77,6 +77,37 @@ func TestValues(t *testing.T) {
 	equal(t, "notes and warnings", [2]int{len(o.Notes), len(o.Warnings)}, [2]int{1, 1})
 }
 
+func TestAuth(t *testing.T) {
+	for args, want := range map[string]pppd.AuthMethod{
+		"": 0, "auth": AnyMethod, "auth noauth": 0, "noauth +chap -pap": pppd.AuthCHAP, "+chap noauth auth": AnyMethod,
+		"require-pap require-mschap-v2 auth": pppd.AuthPAP | pppd.AuthMSCHAPv2,
+	} {
+		equal(t, args, mustRead(t, nil, args).Link.Auth.Require, want)
+	}
+	host, _ := os.Hostname()
+	for options, want := range map[string][2]string{
+		"": {host, host}, "name gw": {"gw", "gw"}, `name gw user ""`: {"gw", ""},
+		"name gw usehostname domain example.org user u": {host + ".example.org", "u"},
+	} {
+		a := mustRead(t, files{"options": options}, "").Link.Auth
+		equal(t, options, [2]string{a.Name, a.User}, want)
+	}
+	if _, err := read(t, files{"options": "password open sesame"}, ""); err == nil || strings.Contains(err.Error(), "sesame") {
+		t.Errorf("half of an unquoted password gave %v", err)
+	}
+}
+
+func TestServersAndIPv6(t *testing.T) {
+	o := mustRead(t, nil, "ms-dns 192.0.2.53 ms-dns 192.0.2.54 ipv6 ,::b2 ipv6cp-use-ipaddr 10.0.0.1:10.0.0.2 rfc2217://[::1]:2217")
+	equal(t, "DNS", o.Link.IPCP.DNS, [2]netip.Addr{netip.MustParseAddr("192.0.2.53"), netip.MustParseAddr("192.0.2.54")})
+	equal(t, "identifiers", o.Link.IPV6CP.Local.String()+","+o.Link.IPV6CP.Remote.String(), "::a00:1,::b2")
+	equal(t, "device", o.Line.Device, "rfc2217://[::1]:2217")
+	for args, want := range map[string][2]bool{"": {true, true}, "+ipv6": {true, false}, "+ipv6 noipv6": {}, "mru 296": {false, true}} {
+		c := mustRead(t, nil, args).Link.IPV6CP
+		equal(t, args+": enabled, optional", [2]bool{c.Enabled, c.Optional}, want)
+	}
+}
+
 func TestHoldoffDefault(t *testing.T) {
 	for args, want := range map[string]time.Duration{"persist": 0, "connect x": 30 * time.Second, "holdoff 0 connect x": 0} {
 		equal(t, args, mustRead(t, nil, args).Holdoff, want)
@@ -120,6 +151,9 @@ func TestErrorsNameTheOptionAndTheNextStep(t *testing.T) {
 		"lqr-period -1":                       "lqr-period -1: want",
 		"lqr-period 0.001":                    "lqr-period 0.001: want",
 		"lqr-period Inf":                      "lqr-period Inf: want",
+		"ipv6 fe80::1":                        "ipv6 fe80::1: want",
+		"noip noipv6":                         "nothing to carry",
+		"allow-ip 10.0.0.0/33":                "allow-ip 10.0.0.0/33: ",
 		"line-rate 0":                         "line-rate 0: want",
 		"lqm-action close lqm-ping 192.0.2.1": "lqm-action close could never recover with lqm-ping",
 	} {

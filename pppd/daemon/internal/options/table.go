@@ -14,6 +14,9 @@ const (
 	refused
 )
 
+// secretArg names a value that is never shown.
+const secretArg = "SECRET"
+
 // An option is one row of the table.
 type option struct {
 	name    string
@@ -43,6 +46,7 @@ var table = []section{
 	{"LCP", lcpOptions},
 	{"Authentication", authOptions},
 	{"Addresses and routes", networkOptions},
+	{"IPv6", ipv6Options},
 	{"Files, hooks and the process", processOptions},
 	{"Accepted, with no effect", harmlessOptions},
 	{"Refused", refusedOptions},
@@ -116,13 +120,14 @@ var harmlessOptions = slices.Concat(
 		"nomultilink|nomp", "mpshortseq", "nompshortseq", "mrru N", "endpoint ID", "noendpoint", "bundle NAME", "master_detach"),
 	each(harmless, "EAP is never offered or accepted",
 		"refuse-eap", "eap-interval N", "eap-max-rreq N", "eap-max-sreq N", "eap-restart N", "eap-timeout N",
-		"srp-interval N", "srp-pn-secret SECRET", "srp-use-pseudonym"),
+		"srp-interval N", "srp-pn-secret "+secretArg, "srp-use-pseudonym"),
 	each(harmless, "MS-CHAP version 1 is never offered or accepted", "refuse-mschap|-mschap"),
 	each(harmless, "there is no packet filter, so all IP traffic counts as activity for idle and demand",
 		"active-filter EXPRESSION", "precompiled-active-filter FILE"),
 	each(harmless, "a frame whose check sequence holds is accepted with or without its control characters", "receive-all"),
+	each(harmless, "the old IP-Addresses option of RFC 1172 is never sent", "ipcp-no-addresses"),
 	each(harmless, "on Linux a point-to-point address always has a 32-bit mask", "netmask MASK"),
-	each(harmless, "WINS servers are never asked for or given out", "ms-wins ADDRESS", "usepeerwins"),
+	each(harmless, "WINS servers are never asked for", "usepeerwins"),
 	each(harmless, "the kernel's PPP driver is not used", "kdebug N"),
 	each(harmless, "the daemon is never setuid, so no option is privileged", "privgroup GROUP"),
 	each(harmless, "telephone numbers are never checked", "remotenumber NUMBER"),
@@ -135,6 +140,7 @@ var refusedOptions = slices.Concat(
 		"require-eap", "need-peer-eap", "ca FILE", "capath FOLDER", "cert FILE", "key FILE", "crl FILE", "crl-dir FOLDER", "max-tls-version VERSION"),
 	each(refused, "there is no MS-CHAP version 1; use require-mschap-v2", "require-mschap|+mschap"),
 	each(refused, "system accounts and PAM are not consulted; list the peers in pap-secrets", "login", "enable-session"),
+	each(refused, "secrets that were hashed with crypt(3) cannot be checked; use CHAP, or plain secrets in a file that only root can read", "papcrypt"),
 	each(refused, "the caller's number is not known; authenticate the peer", "allow-number NUMBER"),
 	each(refused, "give the name and secret with user and password", "+ua FILE"),
 	each(refused, "there is no packet filter; use nftables on the interface", "pass-filter EXPRESSION"),
@@ -154,7 +160,6 @@ var refusedOptions = slices.Concat(
 		"pppoe-service|rp_pppoe_service NAME", "pppoe-ac|rp_pppoe_ac NAME", "pppoe-sess|rp_pppoe_sess ID:MAC",
 		"pppoe-verbose|rp_pppoe_verbose N", "pppoe-mac MAC", "pppoe-host-uniq|host-uniq HEX", "pppoe-padi-timeout N", "pppoe-padi-attempts N"),
 	[]option{{name: "nic-INTERFACE", class: refused, doc: noPPPoE, matches: func(word string) bool { return strings.HasPrefix(word, "nic-") }}},
-	pending,
 )
 
 const noPPPoE = "there is no PPPoE; keep pppd for this link"

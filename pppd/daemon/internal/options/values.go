@@ -174,7 +174,7 @@ func isSpeed(word string) bool { return word != "" && strings.Trim(word, "012345
 // isDevice also takes a device that is not there yet, if its name leaves no
 // doubt, since persist waits for it.
 func isDevice(word string) bool {
-	for _, prefix := range []string{"/", "./", "../", "tty", "serial", "pts/", "rfcomm", "gsmtty", "wwan"} {
+	for _, prefix := range []string{"rfc2217://", "/", "./", "../", "tty", "serial", "pts/", "rfcomm", "gsmtty", "wwan"} {
 		if strings.HasPrefix(word, prefix) && (strings.Contains(word, "/") || !strings.Contains(word, ":")) {
 			return true
 		}

@@ -30,6 +30,7 @@ type port interface {
 	Rate() int
 	Carrier() (bool, error)
 	SetDTR(on bool) error
+	SetModem(on bool) error
 }
 
 // A Line is an open line. It counts, and may record, what passes.
@@ -69,9 +70,7 @@ func (l *Line) Rate() int {
 
 // Close puts the line back as it was found.
 func (l *Line) Close() {
-	if l.tty != nil && l.modem {
-		_ = l.tty.SetModem(true) // so that closing drops DTR, however far the call got
-	}
+	l.heedCarrier(true)  // so that closing drops DTR, however far the call got
 	_ = l.stream.Close() // an unplugged device fails here, which is no news
 	if l.release != nil {
 		l.release()

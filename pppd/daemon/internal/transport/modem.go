@@ -50,28 +50,33 @@ func (l *Line) Answer() (missing bool) {
 	if !ok || !l.modem {
 		return false
 	}
-	if l.tty != nil {
-		_ = l.tty.SetModem(true) // a port that is gone fails the next read too
-	}
+	l.heedCarrier(true)
 	on, err := p.Carrier()
 	l.carrier = on && err == nil
 	return !on && err == nil
 }
 
-// AwaitCarrier waits as a blocking open does. Only the driver knows whether a
-// carrier will ever come, and only in another process can that wait be cut short.
+// AwaitCarrier waits until carrier is on, or can never be.
 func (l *Line) AwaitCarrier(ctx context.Context) {
-	if l.tty != nil {
-		cmd := exec.CommandContext(ctx, shellPath, "-c", `: <"$0"`, l.name)
-		cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-		_ = cmd.Run()
-		l.Answer()
+	if l.tty == nil {
+		for l.Answer() && ctx.Err() == nil {
+			time.Sleep(100 * time.Millisecond)
+		}
+		return
 	}
+	// Only the driver knows whether a carrier will ever come, and it tells only by
+	// blocking an open. That can be cut short only in another process.
+	cmd := exec.CommandContext(ctx, shellPath, "-c", `: <"$0"`, l.name)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	_ = cmd.Run()
+	l.Answer()
 }
 
 // IgnoreCarrier lets a disconnect script go on talking after the call has dropped.
-func (l *Line) IgnoreCarrier() {
-	if l.tty != nil && l.modem {
-		_ = l.tty.SetModem(false)
+func (l *Line) IgnoreCarrier() { l.heedCarrier(false) }
+
+func (l *Line) heedCarrier(on bool) {
+	if p, ok := l.stream.(port); ok && l.modem {
+		_ = p.SetModem(on) // a port that is gone fails the next read too
 	}
 }

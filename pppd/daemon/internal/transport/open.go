@@ -27,6 +27,17 @@ func OpenPort(path string, cfg serialio.Config) (*Line, error) {
 	return &Line{stream: tty, name: path, tty: tty, modem: modem}, nil
 }
 
+// OpenServer opens a port on an RFC 2217 server, as OpenPort does a local one.
+func OpenServer(ctx context.Context, name string, cfg serialio.Config) (*Line, error) {
+	modem := cfg.Modem
+	cfg.Modem = false
+	server, err := serialio.DialServer(ctx, name, cfg)
+	if err != nil {
+		return nil, err
+	}
+	return &Line{stream: server, name: name, modem: modem}, nil
+}
+
 // OpenSocket connects to a TCP server.
 func OpenSocket(ctx context.Context, address string) (*Line, error) {
 	conn, err := (&net.Dialer{Timeout: 30 * time.Second}).DialContext(ctx, "tcp", address)

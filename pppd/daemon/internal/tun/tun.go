@@ -76,6 +76,12 @@ func attach(fd int, name string) (netlink.Link, error) {
 // Index is the kernel's number for the interface.
 func (i *Interface) Index() int { return i.link.Attrs().Index }
 
+// HasIPv6 reports whether the kernel will let the interface carry IPv6.
+func (i *Interface) HasIPv6() bool {
+	disabled, err := os.ReadFile("/proc/sys/net/ipv6/conf/" + i.Name() + "/disable_ipv6")
+	return err == nil && string(disabled) == "0\n"
+}
+
 // SetMTU sets the size of the largest packet that Read returns.
 func (i *Interface) SetMTU(mtu int) error {
 	return i.wrap("set the MTU of", netlink.LinkSetMTU(i.link, mtu))

@@ -3,12 +3,9 @@ package control
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,25 +13,30 @@ import (
 	"syscall"
 )
 
-const maxReply = 16 << 20
-
 // List returns the status of every link on this machine, sorted by interface.
 // It looks in the folders that Listen uses. If some daemons do not answer, it
 // returns the others' links along with an error that names them.
 func List(ctx context.Context) ([]Status, error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
+	daemons, err := discover(ctx)
+	links := make([]Status, len(daemons))
+	for i, d := range daemons {
+		links[i] = d.Status
+	}
+	return links, err
+}
+
+func discover(ctx context.Context) ([]*Daemon, error) {
 	var (
-		asking sync.WaitGroup
-		mu     sync.Mutex
-		links  = []Status{}
-		faults []error
+		asking  sync.WaitGroup
+		mu      sync.Mutex
+		daemons []*Daemon
+		faults  []error
 	)
-	note := func(status *Status, err error) {
+	note := func(d *Daemon, err error) {
 		mu.Lock()
 		defer mu.Unlock()
-		if status != nil {
-			links = append(links, *status)
+		if d != nil {
+			daemons = append(daemons, d)
 		}
 		faults = append(faults, err)
 	}
@@ -46,10 +48,10 @@ func List(ctx context.Context) ([]Status, error) {
 		}
 	}
 	asking.Wait()
-	slices.SortFunc(links, func(a, b Status) int {
-		return cmp.Or(cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.PID, b.PID))
+	slices.SortFunc(daemons, func(a, b *Daemon) int {
+		return cmp.Or(cmp.Compare(a.Status.Interface, b.Status.Interface), cmp.Compare(a.Status.PID, b.Status.PID))
 	})
-	return links, errors.Join(faults...)
+	return daemons, errors.Join(faults...)
 }
 
 // sockets lists ours alone, as $PPPQ_RUN may be shared with other programs.
@@ -67,34 +69,14 @@ func sockets(dir string) ([]string, error) {
 	return paths, err
 }
 
-func dial(ctx context.Context, path string) (net.Conn, error) {
-	return withAddress(path, func(address string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, "unix", address)
-	})
-}
-
-// ask returns neither status nor error for a daemon that is gone.
-func ask(ctx context.Context, path string) (*Status, error) {
-	conn, err := dial(ctx, path)
-	if errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
+// ask returns neither a daemon nor an error for one that is gone.
+func ask(ctx context.Context, path string) (*Daemon, error) {
+	r, err := exchange(ctx, path, statusCommand)
+	if err == nil && r.Status != nil {
+		return &Daemon{*r.Status, path}, nil
 	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	var answer reply
-	if _, err = io.WriteString(conn, statusCommand+"\n"); err == nil {
-		err = json.NewDecoder(io.LimitReader(conn, maxReply)).Decode(&answer)
-	}
-	if answer.Status != nil && err == nil {
-		return answer.Status, nil
-	}
-	if _, statErr := os.Stat(path); errors.Is(statErr, fs.ErrNotExist) {
+	if _, gone := os.Stat(path); errors.Is(err, syscall.ECONNREFUSED) || errors.Is(gone, fs.ErrNotExist) {
 		return nil, nil
 	}
-	if ctx.Err() != nil {
-		return nil, fmt.Errorf("%s: no answer; check whether its daemon is stopped", path)
-	}
-	return nil, fmt.Errorf("%s: %w", path, cmp.Or(err, fmt.Errorf("the daemon answered %q", answer.Error)))
+	return nil, cmp.Or(err, fmt.Errorf("%s: the answer holds no status", path))
 }

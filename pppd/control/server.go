@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -25,13 +26,16 @@ const (
 
 // Server serves one link's status to any local user.
 type Server struct {
-	path     string
-	listener net.Listener
-	status   func() Status
-	busy     sync.WaitGroup
+	name, path string
+	orders     atomic.Pointer[Orders]
+	listener   net.Listener
+	status     func() Status
+	busy       sync.WaitGroup
 
 	mu      sync.Mutex
 	clients []net.Conn // oldest first
+	held    []net.Conn // captures and loans
+	closed  bool
 }
 
 // Listen serves status on a new socket whose name starts with name. The socket
@@ -40,10 +44,10 @@ type Server struct {
 // status may be called from several goroutines at once.
 func Listen(name string, status func() Status) (*Server, error) {
 	// Names and process IDs both repeat across namespaces.
-	name = fmt.Sprintf("%s-%08x", name, rand.Uint32())
+	file := fmt.Sprintf("%s-%08x%s", name, rand.Uint32(), socketSuffix)
 	var err error
 	for _, dir := range dirs() {
-		s := &Server{path: filepath.Join(dir, name+socketSuffix), status: status}
+		s := &Server{name: name, path: filepath.Join(dir, file), status: status}
 		if err = s.listen(); err == nil {
 			s.busy.Go(s.accept)
 			return s, nil
@@ -109,6 +113,14 @@ func (s *Server) accept() {
 	for _, conn := range s.clients {
 		_ = conn.Close()
 	}
+	s.closed = true
+	for _, conn := range s.held {
+		_ = conn.SetDeadline(time.Now().Add(time.Second)) // for a capture's last frames
+	}
+}
+
+func without(conns []net.Conn, conn net.Conn) []net.Conn {
+	return slices.DeleteFunc(conns, func(c net.Conn) bool { return c == conn })
 }
 
 // admit makes room by dropping the oldest client, so idle ones lock nobody out.
@@ -127,18 +139,17 @@ func (s *Server) serve(conn net.Conn) {
 		_ = conn.Close()
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.clients = slices.DeleteFunc(s.clients, func(c net.Conn) bool { return c == conn })
+		s.clients, s.held = without(s.clients, conn), without(s.held, conn)
 	}()
 	_ = conn.SetDeadline(time.Now().Add(timeout))
 	line, _ := bufio.NewReader(io.LimitReader(conn, maxRequest)).ReadString('\n')
-	if line == "" {
-		return
+	switch command := strings.TrimSpace(line); command {
+	case "":
+	case statusCommand:
+		_ = json.NewEncoder(conn).Encode(reply{Status: new(s.status())})
+	default:
+		s.order(conn, command)
 	}
-	answer := reply{Error: `unknown command; send "status"`}
-	if strings.TrimSpace(line) == statusCommand {
-		answer = reply{Status: new(s.status())}
-	}
-	_ = json.NewEncoder(conn).Encode(answer)
 }
 
 // Close removes the socket and hangs up on its clients.

@@ -1,5 +1,5 @@
 // Package control holds the status of a link, and the Unix socket through which
-// a daemon serves it. A client sends one line with a command, and gets one line
+// a daemon serves it and takes orders. A client sends one line with a command, and gets one line
 // of JSON.
 package control
 
@@ -15,15 +15,28 @@ const (
 	systemDir     = "/run/pppq"
 	socketSuffix  = ".sock"
 	socketPattern = "*-????????" + socketSuffix
-	statusCommand = "status"
 	// timeout bounds each exchange, so that neither side can hold up the other.
 	timeout = 5 * time.Second
 )
 
-// A reply has one of its fields set.
+// The commands. All but the first are orders.
+const (
+	statusCommand   = "status"
+	redialCommand   = "redial"
+	debugOnCommand  = "debug on"
+	debugOffCommand = "debug off"
+	tracesCommand   = "traces"
+	captureCommand  = "capture"
+	borrowCommand   = "borrow"
+)
+
+// A reply is a daemon's first line.
 type reply struct {
 	Status *Status `json:"status,omitempty"`
+	OK     bool    `json:"ok,omitempty"`
+	Traces []Trace `json:"traces,omitempty"`
 	Error  string  `json:"error,omitempty"`
+	Denied bool    `json:"denied,omitempty"`
 }
 
 // dirs lists the folders that may hold sockets, the preferred one first.

@@ -4,11 +4,14 @@ package control
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -110,7 +113,7 @@ func TestUnknownCommand(t *testing.T) {
 	runDir(t, "")
 	conn := connect(t, serve(t, "ppp0", 1))
 	_, _ = io.WriteString(conn, "dance\n")
-	if got, _ := io.ReadAll(conn); !strings.HasPrefix(string(got), `{"error":"unknown command`) {
+	if got, _ := io.ReadAll(conn); !strings.HasPrefix(string(got), `{"error":"this daemon does not know`) {
 		t.Errorf("got %q", got)
 	}
 }
@@ -127,5 +130,73 @@ func TestStuckDaemonIsNamed(t *testing.T) {
 	defer close(release)
 	if _, err := List(ctx); err == nil || !strings.Contains(err.Error(), s.path) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestFind(t *testing.T) {
+	runDir(t, "")
+	if _, err := Find(t.Context(), ""); !errors.Is(err, ErrNoLink) {
+		t.Errorf("with no link: %v", err)
+	}
+	serve(t, "ppp0", 1)
+	serve(t, "ppp0", 2)
+	serve(t, "wan", 3)
+	for name, want := range map[string]int{"wan": 3, "2": 2, "ppp0": 0, "": 0, "ppp9": 0} {
+		d, err := Find(t.Context(), name)
+		if (err != nil) != (want == 0) || err == nil && d.Status.PID != want || errors.Is(err, ErrNoLink) != (name == "ppp9") {
+			t.Errorf("%q: got %v, %v", name, d, err)
+		}
+	}
+}
+
+func TestCaptureOutlastsAFloodOfClients(t *testing.T) {
+	runDir(t, "")
+	s, frames := serve(t, "ppp0", 1), make(chan Frame, 1)
+	s.Obey(Orders{Capture: func(context.Context) <-chan Frame { return frames }})
+	capture, err := (&Daemon{path: s.path}).Capture(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer capture.Close()
+	for range 2 * maxClients {
+		connect(t, s)
+	}
+	pids(t)
+	frames <- Frame{Data: []byte("x")}
+	close(frames)
+	f, err := capture.Next()
+	if _, end := capture.Next(); err != nil || string(f.Data) != "x" || !errors.Is(end, io.EOF) {
+		t.Errorf("got %q, %v, and then %v", f.Data, err, end)
+	}
+}
+
+func TestOtherUsersMayOnlyReadStatus(t *testing.T) {
+	if os.Getuid() != 0 {
+		t.Skip("needs root, to be another user")
+	}
+	dir := runDir(t, "")
+	if err := errors.Join(os.Chmod(dir, 0o755), os.Chmod(filepath.Dir(dir), 0o755)); err != nil {
+		t.Fatal(err)
+	}
+	s := serve(t, "ppp0", 1)
+	s.Obey(Orders{Redial: func() error { return nil }, Traces: func() []Trace { return nil }})
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		runtime.LockOSThread() // never unlocked, so the thread ends with its new user
+		const nobody, unchanged = 65534, ^uintptr(0)
+		if _, _, errno := syscall.RawSyscall(syscall.SYS_SETRESUID, unchanged, nobody, unchanged); errno != 0 {
+			t.Error(errno)
+		}
+		for _, command := range []string{statusCommand, redialCommand, debugOnCommand, tracesCommand, captureCommand, borrowCommand} {
+			_, err := exchange(t.Context(), s.path, command)
+			if command == statusCommand && err != nil || command != statusCommand && !errors.Is(err, denial(deniedText)) {
+				t.Errorf("%s: %v", command, err)
+			}
+		}
+	}()
+	<-done
+	if err := (&Daemon{path: s.path}).Redial(t.Context()); err != nil {
+		t.Errorf("root: %v", err)
 	}
 }

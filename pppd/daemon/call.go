@@ -24,7 +24,7 @@ type call struct {
 
 // run makes the call, and logs and returns the cause of its end.
 func (c *call) run() error {
-	ctx, end := c.signals.stage()
+	ctx, end := c.signals.stage(signalsAndOrders)
 	err := c.connect(ctx)
 	if !c.linked && ctx.Err() != nil {
 		err = context.Cause(ctx) // a signal, and not the script that it killed
@@ -63,6 +63,7 @@ func (c *call) runLink(ctx context.Context) error {
 		return failure{exitOptions, err}
 	}
 	c.linked = true
+	c.tap.NewCall()
 	c.log.Infof("Using interface %s", c.tun.Name())
 	c.log.Infof("Connect: %s <--> %s", c.tun.Name(), c.line.Name())
 	c.systemd.status("Negotiating on " + c.line.Name())
@@ -130,12 +131,13 @@ func after(d time.Duration) <-chan time.Time {
 
 func (c *call) report(err error) {
 	c.journal.ended(err)
-	switch statusOf(err) {
-	case exitSignal: // logged when it came
-	case exitOK, exitIdle, exitMaxConnect:
-		c.log.Info(err)
-	default:
+	if c.linked && statusOf(err).isFailure() {
+		c.tap.Mark(err.Error())
+	}
+	if status := statusOf(err); status.isFailure() {
 		c.log.Error(err)
+	} else if status != exitSignal { // which has a line of its own
+		c.log.Info(err)
 	}
 	c.systemd.status(err.Error())
 	if !c.linked {

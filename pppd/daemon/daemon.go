@@ -3,7 +3,6 @@
 package daemon
 
 import (
-	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -15,6 +14,7 @@ import (
 
 	"pppq/pppd"
 	"pppq/pppd/control"
+	"pppq/pppd/daemon/internal/capture"
 	"pppq/pppd/daemon/internal/detach"
 	"pppq/pppd/daemon/internal/hooks"
 	"pppq/pppd/daemon/internal/logging"
@@ -27,8 +27,6 @@ import (
 const (
 	// hookPatience is how long a hook may hold back the next one.
 	hookPatience = 10 * time.Second
-	// minCall keeps calls that fail at once from spinning under "holdoff 0".
-	minCall = time.Second
 )
 
 // A daemon is what outlives each call.
@@ -47,6 +45,8 @@ type daemon struct {
 	traffic   *traffic
 	scripts   *scripts
 	chat      builtinChat
+	tap       capture.Tap
+	server    *control.Server // nil if there is no socket
 	journal   journal
 	observers []*observer[control.Record]
 	recording *spool.Spool // nil without the record option
@@ -74,7 +74,9 @@ func (d *daemon) run(plugins []Plugin) exitStatus {
 		d.log.Error(err)
 		return statusOf(err)
 	}
-	return d.keepCalling()
+	status := d.keepCalling()
+	d.leaveTraces(status)
+	return status
 }
 
 func (d *daemon) setUp(plugins []Plugin) error {
@@ -208,7 +210,9 @@ func (d *daemon) publish() {
 	if server, err := control.Listen(name, d.journal.status); err != nil {
 		d.log.Warnf("pppq status will not show this link: %v; set PPPQ_RUN to a folder that can be written", err)
 	} else {
-		d.atExit(func() { _ = server.Close() })
+		d.server = server
+		server.Obey(d.orders())
+		d.atExit(func() { d.tap.Close(); _ = server.Close() })
 	}
 	write := func(file string, lines ...string) {
 		if remove, err := pidfile.Write(filepath.Join(runDir("/var/run"), file), lines...); err != nil {
@@ -240,88 +244,5 @@ func (d *daemon) detach() {
 func (d *daemon) started() {
 	if !d.opt.UpDetach {
 		d.detach()
-	}
-}
-
-// keepCalling makes calls until the options or a signal say to stop.
-func (d *daemon) keepCalling() exitStatus {
-	for failures := 0; ; {
-		if d.config.Demand && !d.awaitTraffic() {
-			return exitSignal
-		}
-		began := time.Now()
-		c := &call{daemon: d}
-		err := c.run()
-		status := statusOf(err)
-		if failures++; c.wasUp {
-			failures = 0
-		}
-		switch {
-		case d.signals.quit() && d.opt.Persist:
-			return exitSignal
-		case !d.opt.Persist || status == exitOptions || d.network.isLost() || d.onStdio && status == exitHangup:
-			return status
-		case d.opt.MaxFail > 0 && failures >= d.opt.MaxFail:
-			d.log.Errorf("Giving up after %d failed calls; maxfail 0 would keep trying", failures)
-			return status
-		}
-		d.started()
-		if status != exitIdle {
-			if status == exitPeerAuthFailed {
-				began = time.Now() // paces a peer that is guessing
-			}
-			d.holdOff(max(d.opt.Holdoff, minCall-time.Since(began)))
-			// What waited for a call that failed must not start the next.
-			d.iface.Flush()
-			d.traffic.forget()
-		}
-		if d.signals.quit() {
-			return exitSignal
-		}
-	}
-}
-
-// holdOff waits before the next call. A signal ends the wait. So does a device
-// that goes away, as it is to be opened as soon as it is back.
-func (d *daemon) holdOff(wait time.Duration) {
-	ctx, end := d.signals.stage()
-	defer end()
-	ctx, cancel := context.WithTimeout(ctx, wait)
-	defer cancel()
-	if d.opt.Holdoff > 0 {
-		d.log.Infof("Waiting %v before the next call", d.opt.Holdoff)
-	}
-	for pause(ctx, devicePoll) && !d.deviceIsMissing() {
-	}
-}
-
-// awaitTraffic returns false if told to quit first.
-func (d *daemon) awaitTraffic() bool {
-	d.started()
-	d.systemd.status("Waiting for traffic")
-	for !d.signals.quit() {
-		ctx, end := d.signals.stage()
-		select {
-		case <-d.traffic.wanted:
-			end()
-			d.log.Info("Starting link")
-			return true
-		case <-d.network.gone:
-			end()
-			return true // the call says why it cannot be made
-		case <-ctx.Done():
-			end()
-		}
-	}
-	return false
-}
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

@@ -181,7 +181,7 @@ func (c *call) disconnect() {
 	if c.opt.Line.Disconnect == "" || c.line.HungUp() {
 		return
 	}
-	ctx, end := c.signals.stage()
+	ctx, end := c.signals.stage(signalsOnly)
 	defer end()
 	c.line.IgnoreCarrier()
 	if err := c.script(ctx, c.opt.Line.Disconnect); err != nil {

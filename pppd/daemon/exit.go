@@ -34,6 +34,11 @@ const (
 	exitAuthFailed     exitStatus = 19
 )
 
+// isFailure is false for the ends that somebody asked for.
+func (s exitStatus) isFailure() bool {
+	return s != exitOK && s != exitSignal && s != exitIdle && s != exitMaxConnect
+}
+
 var statusOfReason = map[pppd.Reason]exitStatus{
 	pppd.ReasonRequested:      exitSignal,
 	pppd.ReasonPeerRequested:  exitOK,

@@ -100,6 +100,9 @@ func (j *journal) status() control.Status {
 func (d *daemon) record(r control.Record) {
 	if r.Kind == control.KindQuality {
 		d.network.judge(r)
+		if r.Quality == control.QualityBad {
+			d.tap.Mark(r.Text)
+		}
 	}
 	d.journal.add(r)
 	for _, o := range d.observers {

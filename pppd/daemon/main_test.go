@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -222,6 +223,54 @@ func TestPersistOutlastsTheDevice(t *testing.T) {
 	b.await(t, "calls", "ip-up \nip-down \nip-up \n")
 	ip(t, "link del ppp0")
 	b.wantExit(cmd, exitFatal)
+}
+
+func TestOrders(t *testing.T) {
+	b := newBench(t)
+	t.Setenv("PPPQ_RUN", b.path(""))
+	b.hook(t, "ip-up", "")
+	b.answer()
+	cmd := b.start("nodetach holdoff 3600 lcp-restart 0.5")
+	b.await(t, "calls", "ip-up")
+	d, err := control.Find(t.Context(), b.pty.Name())
+	must(t, err)
+	must(t, d.SetDebug(t.Context(), true))
+	capture, err := d.Capture(t.Context())
+	must(t, err)
+	defer capture.Close()
+
+	loan, err := d.Borrow(t.Context())
+	must(t, err)
+	b.await(t, "log", "sent [LCP TermReq")
+	port, err := serialio.Open(b.path("tty"), serialio.Config{})
+	must(t, err) // it would be busy if the daemon still had it
+	_ = port.Close()
+	if _, err := d.Borrow(t.Context()); err == nil || d.Redial(t.Context()) == nil {
+		t.Error("took another order during the loan")
+	}
+	b.unplug()
+	b.plug()
+	must(t, loan.Close())
+	eventually(t, "a second call", func() bool { return strings.Count(b.read("log"), "Connect: ") == 2 })
+	must(t, d.Redial(t.Context()))
+	eventually(t, "a third call", func() bool { return strings.Count(b.read("log"), "Connect: ") == 3 })
+	b.answer()
+	b.await(t, "calls", "ip-up \nip-up \n")
+
+	b.unplug()
+	b.wantExit(cmd, exitHangup)
+	seen := map[hdlc.Protocol]bool{}
+	for f, err := capture.Next(); !errors.Is(err, io.EOF); f, err = capture.Next() {
+		must(t, err)
+		seen[f.Protocol] = true
+	}
+	if !seen[hdlc.LCP] || !seen[hdlc.IPCP] {
+		t.Errorf("captured only %v", seen)
+	}
+	traces, err := control.LeftTraces("ppp0")
+	if err != nil || len(traces) != 1 || !strings.Contains(traces[0].Cause, "Modem hangup") || traces[0].Frames[0].Protocol != hdlc.LCP {
+		t.Errorf("left %v, %v", traces, err)
+	}
 }
 
 func TestDemandAndSystemd(t *testing.T) {

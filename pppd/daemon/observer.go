@@ -77,13 +77,12 @@ func (d *daemon) install(plugins []Plugin) error {
 			d.atExit(o.close)
 		}
 	}
-	if len(frames) > 0 {
-		d.config.OnFrame = func(f pppd.Frame) {
-			for _, o := range frames {
-				own := f
-				own.Info, own.Data = bytes.Clone(f.Info), bytes.Clone(f.Data)
-				o.tell(own)
-			}
+	d.config.OnFrame = func(f pppd.Frame) {
+		d.tap.Add(f)
+		for _, o := range frames {
+			own := f
+			own.Info, own.Data = bytes.Clone(f.Info), bytes.Clone(f.Data)
+			o.tell(own)
 		}
 	}
 	return nil

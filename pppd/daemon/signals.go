@@ -4,10 +4,13 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/signal"
 	"sync"
 	"syscall"
+
+	"github.com/sirupsen/logrus"
 
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/logging"
@@ -29,14 +32,24 @@ func signalOf(ctx context.Context) syscall.Signal {
 	return syscall.SIGTERM
 }
 
-// signals lets each signal end one stage of the daemon's work: a call, a
+// signals lets each signal or order end one stage of the daemon's work: a call, a
 // disconnect script or a wait.
 type signals struct {
 	mu       sync.Mutex
 	cancel   context.CancelCauseFunc // of the stage under way, if any
 	pending  *pppd.Cause             // arrived between two stages
 	quitting bool
+	order    *order // given, and not yet carried out
+	heeding  heed   // of the stage under way
 }
+
+// heed says what may end a stage.
+type heed bool
+
+const (
+	signalsOnly      heed = false
+	signalsAndOrders heed = true
+)
 
 func (s *signals) watch(log *logging.Log) {
 	arrivals := make(chan os.Signal, 8)
@@ -45,7 +58,7 @@ func (s *signals) watch(log *logging.Log) {
 	go func() {
 		for sig := range arrivals {
 			if sig == syscall.SIGUSR1 {
-				log.ToggleDebug()
+				log.SetDebug(!log.IsLevelEnabled(logrus.DebugLevel))
 			} else if cause := causeOfSignal[sig.(syscall.Signal)]; cause != nil {
 				log.Info(cause.Text)
 				s.deliver(cause, sig != syscall.SIGHUP)
@@ -67,15 +80,18 @@ func (s *signals) deliver(cause *pppd.Cause, quit bool) {
 }
 
 // stage returns a context that the next signal ends. Stages do not overlap.
-func (s *signals) stage() (ctx context.Context, end func()) {
+func (s *signals) stage(h heed) (ctx context.Context, end func()) {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.pending != nil {
+	switch {
+	case s.pending != nil:
 		cancel(s.pending)
 		s.pending = nil
-	} else {
-		s.cancel = cancel
+	case s.order != nil && h == signalsAndOrders:
+		cancel(s.order.cause)
+	default:
+		s.cancel, s.heeding = cancel, h
 	}
 	return ctx, func() {
 		s.mu.Lock()
@@ -90,4 +106,37 @@ func (s *signals) quit() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.quitting
+}
+
+// give ends the stage under way for the sake of an order.
+func (s *signals) give(o *order) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.quitting:
+		return errors.New("the daemon is exiting")
+	case s.order != nil && s.order.cause == causeLent:
+		return errors.New("the port is lent to another program; wait for it to finish")
+	}
+	s.order = o
+	if s.cancel != nil && s.heeding == signalsAndOrders {
+		s.cancel(o.cause)
+		s.cancel = nil
+	}
+	return nil
+}
+
+func (s *signals) waiting() *order {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.order
+}
+
+// done forgets an order, unless a newer one has taken its place.
+func (s *signals) done(o *order) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.order == o {
+		s.order = nil
+	}
 }

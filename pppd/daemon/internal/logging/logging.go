@@ -66,15 +66,14 @@ func New(c Config) *Log {
 	return l
 }
 
-// ToggleDebug turns debug lines on or off, and says which.
-func (l *Log) ToggleDebug() {
-	if l.IsLevelEnabled(logrus.DebugLevel) {
-		l.SetLevel(logrus.InfoLevel)
-		l.Info("Debugging is off")
-		return
+// SetDebug turns debug lines on or off, and says which.
+func (l *Log) SetDebug(on bool) {
+	level, line := logrus.InfoLevel, "Debugging is off"
+	if on {
+		level, line = logrus.DebugLevel, "Debugging is on"
 	}
-	l.SetLevel(logrus.DebugLevel)
-	l.Info("Debugging is on")
+	l.SetLevel(level)
+	l.Info(line)
 }
 
 // CloseOutput writes what is queued, and from then on logs to syslog alone.

@@ -1,0 +1,90 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+)
+
+// maxReply bounds each line from a daemon.
+const maxReply = 16 << 20
+
+// A session is a client's connection. It is closed when its context ends.
+type session struct {
+	ctx    context.Context
+	conn   net.Conn
+	unbind func() bool
+	budget io.LimitedReader
+	lines  *json.Decoder
+}
+
+func dial(ctx context.Context, path string) (net.Conn, error) {
+	return withAddress(path, func(address string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "unix", address)
+	})
+}
+
+// begin sends a command, and returns its reply with the connection still open.
+func begin(ctx context.Context, path, command string) (*session, reply, error) {
+	var r reply
+	conn, err := dial(ctx, path)
+	if err != nil {
+		return nil, r, err
+	}
+	s := &session{ctx: ctx, conn: conn, budget: io.LimitedReader{R: conn}}
+	s.lines, s.unbind = json.NewDecoder(&s.budget), context.AfterFunc(ctx, func() { _ = conn.Close() })
+	if _, err = io.WriteString(conn, command+"\n"); err == nil {
+		err = s.read(&r)
+	}
+	switch {
+	case err != nil && ctx.Err() != nil:
+		err = fmt.Errorf("%s: no answer (%w); check whether its daemon is stopped", path, ctx.Err())
+	case err != nil:
+		err = fmt.Errorf("%s: %w", path, err)
+	case r.Denied:
+		err = denial(r.Error)
+	case r.Error != "":
+		err = errors.New(r.Error)
+	default:
+		return s, r, nil
+	}
+	_ = s.close()
+	return nil, r, err
+}
+
+// exchange is for a command that has one reply.
+func exchange(ctx context.Context, path, command string) (reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	s, r, err := begin(ctx, path, command)
+	if err == nil {
+		_ = s.close()
+	}
+	return r, err
+}
+
+func (s *session) read(into any) error {
+	s.budget.N = maxReply
+	if err := s.lines.Decode(into); err != nil {
+		return cmp.Or(s.ctx.Err(), err)
+	}
+	return nil
+}
+
+func (s *session) close() error {
+	if !s.unbind() {
+		return nil
+	}
+	return s.conn.Close()
+}
+
+type denial string
+
+func (d denial) Error() string { return string(d) }
+
+func (denial) Unwrap() error { return fs.ErrPermission }

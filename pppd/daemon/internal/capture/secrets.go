@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"pppq/hdlc"
+	"pppq/lcp"
 	"pppq/lcp/fsm"
 )
 
@@ -72,7 +73,7 @@ func (c *censor) lcp(info []byte) {
 		}
 	case fsm.TerminateRequest, fsm.TerminateAck:
 		c.conceal(data)
-	case fsm.ProtocolReject: // which quotes the packet (RFC 1661 §5.7)
+	case lcp.ProtocolReject: // which quotes the packet (RFC 1661 §5.7)
 		if len(data) > 2 && isAuth(data) {
 			blank(data, 2+header)
 		}

@@ -127,6 +127,10 @@ func (m *manager) terminated(text string) *Cause {
 		return m.authCause(server, errors.New(text))
 	case m.since.IsZero():
 		return unagreed(text+" before it had opened", "see the peer's log; debug shows the exchange")
+	case m.ipcp.Dispute() != nil:
+		c := m.ipcpCause(text, m.ipcp.Dispute())
+		c.Text += "; " + text
+		return c
 	case !m.cfg.IPCP.Disabled && !m.ipcp.Local().IsValid():
 		return unagreed(text+": no address was given", checkRegistration+"; or give LOCAL:REMOTE")
 	}

@@ -81,8 +81,8 @@ func (m *manager) listenForResult() {
 	if n := len(pending); n < len(noCarrier) || pending[n-1] != '\n' && pending[n-1] != '\r' && !isNoCarrier(pending) {
 		return
 	}
-	// A frame starts with its header, so no payload can be first.
-	isText := !slices.ContainsFunc(pending, func(c byte) bool { return c > '}' || c < ' ' && c != '\r' && c != '\n' })
+	// A frame starts with its header, which cannot look like this.
+	isText := bytes.HasPrefix(pending, []byte("\r\n")) || bytes.HasPrefix(bytes.TrimLeft(pending, "\r\n"), []byte(noCarrier))
 	lines := bytes.FieldsFunc(pending, func(r rune) bool { return r == '\r' || r == '\n' })
 	switch {
 	case isText && slices.ContainsFunc(lines, isNoCarrier):

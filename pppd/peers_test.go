@@ -42,6 +42,7 @@ func TestPeerUsesOurAsyncmapEarly(t *testing.T) {
 	// Ours stay escaped, even when the map of the first negotiation is in force.
 	play(t, func(s *script) {
 		s.cfg.LCP.Silent, s.cfg.IPCP.Disabled, s.cfg.LCP.NoLQR, s.cfg.LCP.NoMagic = true, true, true, true
+		s.cfg.Echo.Forbidden = true
 		s.startRaw()
 		request := framed(header(lcp)+packet{confReq, 1, "\x02\x06\x00\x00\x00\x00"}.String(), 0)
 		s.write(request + framed(header(lcp)+packet{confAck, 1, "\x02\x06\x00\x00\x00\x00\x07\x02\x08\x02"}.String(), 0))

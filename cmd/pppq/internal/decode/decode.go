@@ -1,0 +1,114 @@
+// Package decode turns a file of frames into a dialogue, works out the loss
+// that its Link-Quality-Reports show, and explains what went wrong.
+package decode
+
+import (
+	"errors"
+	"time"
+
+	"pppq/cmd/pppq/internal/trace"
+	"pppq/hdlc"
+	"pppq/pppd/dissect"
+)
+
+// A Line is one frame of the dialogue, or a mark between calls.
+type Line struct {
+	// Number counts frames from 1, as Wireshark does. A mark has none.
+	Number *int       `json:"number"`
+	Time   *time.Time `json:"time"`
+	// Direction is "in" or "out".
+	Direction *string `json:"direction"`
+	Kind      string  `json:"kind"`
+	Protocol  *uint16 `json:"protocol"`
+	Text      string  `json:"text"`
+	// Missed counts the frames before this one that the capture left out.
+	Missed uint64 `json:"missed"`
+	// In and Out are the intervals that this Link-Quality-Report closes.
+	In  *Loss `json:"in"`
+	Out *Loss `json:"out"`
+
+	note string
+}
+
+// Summary is what a whole file shows.
+type Summary struct {
+	Format trace.Format `json:"format"`
+	// Duration runs from the first frame to the last.
+	Duration *float64 `json:"duration"`
+	Good     int      `json:"good_frames"`
+	Damaged  int      `json:"damaged_frames"`
+	Missed   uint64   `json:"missed_frames"`
+	// In and Out sum the intervals.
+	In       *Loss     `json:"in"`
+	Out      *Loss     `json:"out"`
+	Findings []Finding `json:"findings"`
+	Fault    bool      `json:"fault"`
+	Broken   *Break    `json:"broken"`
+}
+
+// Break says where a file stopped making sense.
+type Break struct {
+	Offset     int64  `json:"offset"`
+	AfterFrame int    `json:"after_frame"`
+	Text       string `json:"text"`
+}
+
+var (
+	directionNames = map[trace.Direction]*string{trace.Received: new("in"), trace.Sent: new("out")}
+	kindNames      = map[hdlc.Kind]string{
+		hdlc.Good: "good", hdlc.BadFCS: "bad-fcs", hdlc.BadHeader: "bad-header", hdlc.TooLong: "too-long",
+		hdlc.Runt: "runt", hdlc.Aborted: "aborted", hdlc.Text: "text",
+	}
+)
+
+// Decode reads a file, and gives each line to show as it comes. A file that is
+// cut short is no error: the Summary says where it broke.
+func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
+	s := Summary{Format: file.Format}
+	story := &story{oneSided: file.Format == trace.Raw, findings: []Finding{}}
+	meter := &meter{counting: file.Format == trace.Raw, story: story}
+	var first time.Time
+	err := file.Each(func(e trace.Entry) {
+		line := Line{Direction: directionNames[e.Direction], Kind: "mark", Text: e.Call, Missed: e.Missed}
+		if !e.Time.IsZero() {
+			line.Time = &e.Time
+		}
+		if e.Call != "" {
+			meter.restart()
+			story.endCall()
+			show(line)
+			return
+		}
+		if first.IsZero() {
+			first = e.Time
+		}
+		if line.Time != nil {
+			s.Duration = new(e.Time.Sub(first).Seconds())
+		}
+		s.Missed += e.Missed
+		switch e.Frame.Kind {
+		case hdlc.Good:
+			s.Good++
+			line.Protocol = new(uint16(e.Frame.Protocol))
+		case hdlc.Text:
+		default:
+			s.Damaged++
+		}
+		story.frame++
+		line.Number, line.Kind, line.Text = new(story.frame), kindNames[e.Frame.Kind], dissect.Frame(e.Frame)
+		meter.see(e, &line)
+		story.see(e)
+		show(line)
+	})
+	if cut, ok := errors.AsType[*trace.BreakError](err); ok {
+		s.Broken, err = &Break{cut.Offset, story.frame, cut.Error()}, nil
+	}
+	meter.restart()
+	story.endCall()
+	s.In, s.Out = meter.total(trace.Received), meter.total(trace.Sent)
+	s.Findings = story.findings
+	for _, f := range s.Findings {
+		s.Fault = s.Fault || f.Advice != nil
+	}
+	return s, err
+}

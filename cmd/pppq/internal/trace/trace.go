@@ -1,0 +1,156 @@
+// Package trace reads and writes files of PPP frames: pcapng, pcap, pppd's
+// record files and raw dumps of a line.
+package trace
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"pppq/hdlc"
+)
+
+// Format names a kind of file.
+type Format string
+
+// The formats.
+const (
+	Pcapng Format = "pcapng"
+	Pcap   Format = "pcap"
+	Record Format = "record" // pppd's record option, as pppdump(8) reads it
+	Raw    Format = "raw"    // the bytes of one direction of a line
+)
+
+// Direction is a frame's way, as seen by the end that made the file.
+type Direction uint8
+
+// The directions. All of a raw dump counts as Received.
+const (
+	Unknown Direction = iota
+	Received
+	Sent
+)
+
+// Reverse returns the other direction.
+func (d Direction) Reverse() Direction { return [...]Direction{Unknown, Sent, Received}[d] }
+
+// An Entry is one frame of a file, or a mark between frames.
+type Entry struct {
+	Time      time.Time // zero if the file has none
+	Direction Direction
+	// Frame's slices are valid only until the next Entry.
+	Frame hdlc.Frame
+	// Missed counts the frames just before this one that the capture left out.
+	Missed uint64
+	// Call, if not empty, makes this a mark and no frame: another call starts
+	// here. It is the file's own text.
+	Call string
+}
+
+// BreakError says where a file stopped making sense. All before that was read.
+type BreakError struct {
+	// Offset is where the first part that could not be read starts.
+	Offset int64
+	Err    error
+}
+
+func (e *BreakError) Unwrap() error { return e.Err }
+
+func (e *BreakError) Error() string {
+	if errors.Is(e.Err, io.ErrUnexpectedEOF) {
+		return fmt.Sprintf("the file is cut short, in the part that starts at byte %d", e.Offset)
+	}
+	return fmt.Sprintf("the file is damaged from byte %d on: %v", e.Offset, e.Err)
+}
+
+// A Reader reads one file from start to end, and so can read a pipe.
+type Reader struct {
+	Format  Format
+	in      *bufio.Reader
+	counted *counter
+}
+
+type counter struct {
+	io.Reader
+	n int64
+}
+
+func (c *counter) Read(p []byte) (int, error) {
+	n, err := c.Reader.Read(p)
+	c.n += int64(n)
+	return n, err
+}
+
+// Unzipped returns what r holds, without any gzip compression.
+func Unzipped(r io.Reader) (io.Reader, error) {
+	in := bufio.NewReader(r)
+	if head, _ := in.Peek(3); string(head) == "\x1f\x8b\x08" {
+		return gzip.NewReader(in)
+	}
+	return in, nil
+}
+
+// NewReader prepares to read r. If format is empty, the first bytes decide.
+func NewReader(r io.Reader, format Format) (*Reader, error) {
+	r, err := Unzipped(r)
+	if err != nil {
+		return nil, err
+	}
+	counted := &counter{Reader: r}
+	in := bufio.NewReader(counted)
+	head, err := in.Peek(6)
+	switch {
+	case len(head) == 0 && errors.Is(err, io.EOF):
+		return nil, errors.New("the file is empty; check that the capture ran while the link was in use")
+	case len(head) == 0:
+		return nil, err
+	case format == "":
+		format = guess(head)
+	}
+	return &Reader{Format: format, in: in, counted: counted}, nil
+}
+
+var pcapMagics = []string{"\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1"}
+
+func guess(head []byte) Format {
+	switch {
+	case bytes.HasPrefix(head, []byte("\n\r\r\n")):
+		return Pcapng
+	case slices.Contains(pcapMagics, string(head[:min(len(head), 4)])):
+		return Pcap
+	case head[0] == tagStart && (len(head) < 6 || head[5] >= tagSent && head[5] <= tagStart):
+		return Record
+	}
+	return Raw
+}
+
+// Each calls visit for every entry in turn. It returns a *BreakError if the
+// file is cut short or damaged.
+func (r *Reader) Each(visit func(Entry)) error {
+	switch r.Format {
+	case Pcapng:
+		return r.pcapng(visit)
+	case Pcap:
+		return r.pcap(visit)
+	case Record:
+		return r.record(visit)
+	}
+	return r.raw(visit)
+}
+
+// offset is how much has been parsed. It holds for pcapgo too, which adopts a
+// *bufio.Reader rather than wrap it in another.
+func (r *Reader) offset() int64 { return r.counted.n - int64(r.in.Buffered()) }
+
+// broken describes a failure to read the part that starts at offset.
+func broken(offset int64, err error) error {
+	if errors.Is(err, io.EOF) {
+		err = io.ErrUnexpectedEOF
+	}
+	return &BreakError{offset, err}
+}

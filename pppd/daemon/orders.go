@@ -32,7 +32,7 @@ func (d *daemon) redial() error {
 	if d.onStdio {
 		return errors.New("the line is the daemon's standard input, which cannot be opened again")
 	}
-	return d.signals.give(&order{cause: causeRedial})
+	return d.signals.give(&order{cause: causeRedial}, d.log)
 }
 
 func (d *daemon) lend(ctx context.Context) error {
@@ -40,7 +40,7 @@ func (d *daemon) lend(ctx context.Context) error {
 		return errors.New("this link has no port of its own to lend")
 	}
 	o := &order{cause: causeLent, free: make(chan struct{}), returned: ctx.Done()}
-	if err := d.signals.give(o); err != nil {
+	if err := d.signals.give(o, d.log); err != nil {
 		return err
 	}
 	select {
@@ -59,7 +59,6 @@ func (d *daemon) obey() (callNow bool) {
 		return false
 	}
 	defer d.signals.done(o)
-	d.log.Info(o.cause.Text)
 	if o.free == nil {
 		return true
 	}

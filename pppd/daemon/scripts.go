@@ -61,7 +61,7 @@ func (s *scripts) reset(device string, speed int) {
 	const ptySpeed = 38400 // what pppd reports for a line that has no speed
 	me := account()
 	s.env = variables{
-		"IFNAME": s.iface, "DEVICE": device, "SPEED": strconv.Itoa(cmp.Or(speed, ptySpeed)),
+		"IFNAME": s.iface, "UNIT": strconv.Itoa(unitOf(s.iface)), "DEVICE": device, "SPEED": strconv.Itoa(cmp.Or(speed, ptySpeed)),
 		"PPPD_PID": strconv.Itoa(os.Getpid()), "ORIG_UID": me.Uid, "PPPLOGNAME": me.Username,
 	}
 	for name, value := range map[string]string{"LINKNAME": s.opt.LinkName, "CALL_FILE": s.opt.Call} {
@@ -151,9 +151,13 @@ func (s *scripts) authenticated(peer string, up bool) {
 	})
 }
 
+// addressText writes an address as pppd does.
 func addressText(a netip.Addr) string {
-	if !a.IsValid() {
+	switch {
+	case !a.IsValid():
 		return "0.0.0.0"
+	case a.Is6():
+		return "fe80::" + a.StringExpanded()[len("fe80:0000:0000:0000:"):]
 	}
 	return a.String()
 }

@@ -109,7 +109,7 @@ func (s *signals) quit() bool {
 }
 
 // give ends the stage under way for the sake of an order.
-func (s *signals) give(o *order) error {
+func (s *signals) give(o *order, log logrus.FieldLogger) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
@@ -119,6 +119,7 @@ func (s *signals) give(o *order) error {
 		return errors.New("the port is lent to another program; wait for it to finish")
 	}
 	s.order = o
+	log.Info(o.cause.Text)
 	if s.cancel != nil && s.heeding == signalsAndOrders {
 		s.cancel(o.cause)
 		s.cancel = nil

@@ -77,7 +77,8 @@ func OpenCommand(sh *Shell, command string, speed int, grace time.Duration) (*Li
 		if grace > 0 {
 			defer time.AfterFunc(grace, stop).Stop()
 		}
-		<-line.exited
+		for range line.exited { // closed once the command has ended
+		}
 		stop()
 	}
 	return line, nil

@@ -15,6 +15,9 @@ import (
 // maxSettings stops files that include one another many times over.
 const maxSettings = 100_000
 
+// pasted are the characters that typesetting puts in place of plain ones.
+const pasted = "\u00a0\u202f\u2018\u2019\u201c\u201d\u2013\u2014"
+
 // Sources says where options come from, beside the command line.
 type Sources struct {
 	Etc  string // stands in for /etc/ppp
@@ -183,6 +186,8 @@ func (r *reader) words(all []words.Word, file string) error {
 		switch {
 		case s.option == nil && afterSecret && !all[i].First:
 			return s.errorf("unrecognized option after a secret, and so not shown; put a secret that has spaces in quotes")
+		case strings.ContainsAny(s.word, pasted):
+			return s.errorf("unrecognized option %+q; it has a no-break space, curly quote or long dash, as text from a web page may: type it again", abridged(s.word))
 		case s.option == nil:
 			return s.errorf("unrecognized option '%s'; %s", abridged(s.word), suggest(s.word))
 		case s.class == refused:

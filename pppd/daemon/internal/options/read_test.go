@@ -117,13 +117,14 @@ func TestHoldoffDefault(t *testing.T) {
 func TestErrorsNameTheOptionAndTheNextStep(t *testing.T) {
 	etc := files{
 		"peers/typo": "# comment\nlocal\n  noauht\n", "peers/a": "call b", "peers/b": "\nfile /etc/ppp/peers/a",
-		"peers/short": "mru", "options.ttyX": "/dev/ttyY", "peers/nul": `ipparam a\0b`,
+		"peers/short": "mru", "peers/web": "/dev/ttyS0\u00a09600", "options.ttyX": "/dev/ttyY", "peers/nul": `ipparam a\0b`,
 	}
 	for args, want := range map[string]string{
 		"call typo":                           "peers/typo, line 3: unrecognized option 'noauht'; did you mean 'noauth'?",
 		"call a":                              "peers/b, line 2: ",
 		"call b":                              "peers/b includes itself",
 		"call short":                          "line 1: too few parameters for option 'mru'; write mru N",
+		"call web":                            "no-break space",
 		"call nul":                            "may not hold a NUL",
 		"call absent":                         "peers/absent: no such file",
 		"call ../options":                     "may not start with / or contain ..",

@@ -214,7 +214,7 @@ func TestPeerOverrulesAddresses(t *testing.T) {
 	})
 	play(t, func(s *script) {
 		s.withAddresses().open("")
-		s.reply(ipcp, s.expect(ipcp, confReq), confNak, addr(address, "10.0.0.1"))
+		s.keepAnswering(ipcp, confNak, addr(address, "10.0.0.1"))
 		s.wantEnd(pppd.ReasonNegotiation, ours, "10.0.0.1", "ipcp-accept-local")
 	})
 }

@@ -125,7 +125,6 @@ func TestGuestPppdAuthenticationDNSAndIPv6(t *testing.T) {
 	const client = " name board remotename gw "
 	for _, method := range []string{"pap", "chap", "mschap-v2"} {
 		server := " name gw chap-interval 1 require-" + method
-		// A second challenge that was answered shows in the debug log of either.
 		passed := func(t *testing.T, d *rig.Daemon) {
 			t.Helper()
 			wantAddresses(t, d.AwaitUp(), addrA, addrB)
@@ -227,6 +226,18 @@ func TestRouterAdvertisementGivesAddressAndRoute(t *testing.T) {
 	router.Net.IP("address add 2001:db8:ffff::1/128 dev lo")
 	router.Net.IP("route add 2001:db8:7::/64 dev ppp0")
 	wantPing6(t, host.Net, "2001:db8:ffff::1")
+}
+
+func TestStandInAddressSparesTheGateway(t *testing.T) {
+	t.Parallel()
+	const gateway = "198.51.100.1"
+	cable, ns, lan := rig.NewCable(t, line.Settings{}), rig.NewNamespace(t), rig.NewNamespace(t)
+	ns.Join(lan, "lan0", "198.51.100.2/24", gateway+"/24")
+	lan.ServeEcho()
+	rig.StartDaemon(t, rig.NewNamespace(t), "modem", cable.B+" noauth local "+gateway+":"+addrA)
+	d := rig.StartDaemon(t, ns, "pppqd", cable.A+" noauth local noremoteip :"+addrB)
+	wantAddresses(t, d.AwaitUp(), addrA, addrB)
+	ns.WantEcho(gateway, 100)
 }
 
 func TestHooksGetNameAndDNSOnAReadOnlyRoot(t *testing.T) {

@@ -43,7 +43,8 @@ type Config struct {
 type Options struct {
 	cfg      Config
 	local    netip.Addr
-	rejected bool // the peer will not discuss our address
+	rejected bool  // the peer will not discuss our address
+	declined error // we have turned down its offer of another
 	servers  servers
 
 	claimed netip.Addr // the peer's address, as we acknowledged it
@@ -62,7 +63,7 @@ func (o *Options) Configure(cfg Config) {
 
 // Reset implements fsm.Options.
 func (o *Options) Reset() {
-	o.local, o.rejected, o.servers = o.cfg.Local, false, newServers(o.cfg.AskDNS)
+	o.local, o.rejected, o.declined, o.servers = o.cfg.Local, false, nil, newServers(o.cfg.AskDNS)
 }
 
 // Request implements fsm.Options. It asks for an address with 0.0.0.0.
@@ -80,10 +81,14 @@ func (o *Options) Nak(hints []fsm.Option) error {
 		if opt.Type != optAddress || !offer.IsValid() || offer == o.local {
 			continue
 		}
-		if o.cfg.Local.IsValid() && !o.cfg.AcceptLocal {
-			return fmt.Errorf("%w %v, and offers %v", ErrLocal, o.cfg.Local, offer)
+		switch {
+		case !o.cfg.Local.IsValid() || o.cfg.AcceptLocal:
+			o.local = offer
+		case o.declined != nil:
+			return o.declined
+		default: // ask once more, as the offer may be only a suggestion
+			o.declined = fmt.Errorf("%w %v, and offers %v", ErrLocal, o.cfg.Local, offer)
 		}
-		o.local = offer
 	}
 	o.servers.nak(hints, o.local.IsValid())
 	return nil
@@ -94,6 +99,9 @@ func (o *Options) Reject(refused []fsm.Option) error {
 	for _, opt := range refused {
 		o.rejected = o.rejected || opt.Type == optAddress
 		o.servers.reject(opt.Type)
+	}
+	if o.rejected {
+		return o.declined
 	}
 	return nil
 }

@@ -51,10 +51,17 @@ func (f *Files) Secrets(method pppd.AuthMethod) []pppd.Secret {
 			f.warn("%s: %v; the line is skipped", place, err)
 		} else {
 			secrets = append(secrets, s)
+			if method == pppd.AuthPAP && looksHashed(s.Password) {
+				f.warn("%s: the secret looks like a crypt(3) hash, but is taken as the password itself", place)
+			}
 		}
 		all = all[n:]
 	}
 	return secrets
+}
+
+func looksHashed(secret string) bool {
+	return strings.HasPrefix(secret, "$") && strings.Count(secret, "$") >= 3 && len(secret) > 25
 }
 
 func (f *Files) read(path string) ([]words.Word, error) {

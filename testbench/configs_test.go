@@ -77,7 +77,7 @@ func (g *gateway) wantPAP(user, password string) {
 // detachedPID reads a pid file, and sees that the process goes with the test.
 func (g *gateway) detachedPID(file string) int {
 	g.t.Helper()
-	first, _, _ := strings.Cut(awaitFile(g.t, filepath.Join(g.Run, file)), "\n")
+	first, _, _ := strings.Cut(awaitText(g.t, filepath.Join(g.Run, file)), "\n")
 	pid, err := strconv.Atoi(first)
 	rig.Must(g.t, err)
 	process, err := os.FindProcess(pid) // by descriptor, so that no later owner of the number is hit
@@ -115,7 +115,7 @@ func TestConfigLTE(t *testing.T) {
 	g.wantPort("115200 modem lock")
 	g.wantPAP("", "")
 	g.wantHook("ip-up", "$4="+cellLocal, "$5="+cellRemote, "$6=cabinet", "DNS1="+cellDNS1, "DNS2="+cellDNS2)
-	wantText(t, "resolv.conf", awaitFile(t, g.path("resolv.conf")), "nameserver "+cellDNS1+"\nnameserver "+cellDNS2+"\n")
+	wantText(t, "resolv.conf", awaitText(t, g.path("resolv.conf")), "nameserver "+cellDNS1+"\nnameserver "+cellDNS2+"\n")
 
 	g.stop(pid)
 	rig.Eventually(t, "the hang-up, and no SAY text", func() bool { return strings.HasSuffix(g.modem.Heard(), "~+++\rATH\r") })
@@ -263,7 +263,7 @@ func TestConfigWindowsEditor(t *testing.T) {
 	peer.LCP = modem.Options{modem.OptionAuth: modem.CHAPMD5}
 	g := newGateway(t, modem.Config{Peer: peer}).install("06-crlf-legacy", "/dev/ttyS2")
 	for _, name := range []string{"peers/logger", "pap-secrets", "chatscripts/logger"} {
-		wantText(t, name, awaitFile(t, g.path(name)), "\r\n")
+		wantText(t, name, awaitText(t, g.path(name)), "\r\n")
 	}
 	g.start("call logger").AwaitUp()
 	g.wantDialogue("ATZ\rATD*99#\r\r")
@@ -311,7 +311,7 @@ func TestConfigRadio(t *testing.T) {
 	g.wantOptions("call hilltop", "lcp-echo-interval 15", "lcp-echo-failure 8")
 	g.start("call hilltop logfile " + g.path("log") + hurry("lcp-echo-interval 0.5")).WantExit(0)
 	pid := g.detachedPID("ppp3.pid")
-	wantSame(t, "the link's pid file", awaitFile(t, filepath.Join(g.Run, "ppp-hilltop.pid")), fmt.Sprintf("%d\nppp3\n", pid))
+	wantSame(t, "the link's pid file", awaitText(t, filepath.Join(g.Run, "ppp-hilltop.pid")), fmt.Sprintf("%d\nppp3\n", pid))
 	awaitUp := func() {
 		rig.Eventually(t, "the link", func() bool { return strings.Contains(g.net.IP("route"), "192.0.2.34 dev ppp3") })
 	}
@@ -333,9 +333,9 @@ func TestConfigRadio(t *testing.T) {
 		heard := len(g.modem.Heard())
 		rig.Eventually(t, "an echo", func() bool { return len(g.modem.Heard()) > heard })
 	}
-	rig.Eventually(t, "the link to drop", func() bool { return strings.Contains(awaitFile(t, g.path("log")), "No response to 8 echo-requests") })
+	rig.Eventually(t, "the link to drop", func() bool { return strings.Contains(awaitText(t, g.path("log")), "No response to 8 echo-requests") })
 	g.modem.Mute(false)
-	rig.Eventually(t, "a second call", func() bool { return strings.Count(awaitFile(t, g.path("log")), "remote IP address") == 2 })
+	rig.Eventually(t, "a second call", func() bool { return strings.Count(awaitText(t, g.path("log")), "remote IP address") == 2 })
 	awaitUp()
 
 	g.stop(pid)

@@ -124,7 +124,7 @@ func hookRecorder(dir string) string {
 mv "$out.new" "$out"`
 }
 
-func awaitFile(t *testing.T, path string) string {
+func awaitText(t *testing.T, path string) string {
 	t.Helper()
 	var text []byte
 	rig.Eventually(t, path, func() bool { text, _ = os.ReadFile(path); return len(text) > 0 })
@@ -133,7 +133,7 @@ func awaitFile(t *testing.T, path string) string {
 
 func (g *gateway) wantHook(name string, lines ...string) {
 	g.t.Helper()
-	got := "\n" + awaitFile(g.t, g.path(name+".out"))
+	got := "\n" + awaitText(g.t, g.path(name+".out"))
 	for _, line := range lines {
 		wantText(g.t, name, got, "\n"+line+"\n")
 	}

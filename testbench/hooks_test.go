@@ -34,7 +34,7 @@ func (e end) read(t *testing.T, peer end, dir, device, hook string) map[string]s
 	roles := strings.NewReplacer(device, "<device>", peer.name, "<peer>", peer.dns1, "<dns1>", peer.dns2, "<dns2>",
 		e.address, "<local>", peer.address, "<remote>", ":"+e.id, ":<local>", ":"+peer.id, ":<remote>")
 	values := map[string]string{}
-	for line := range strings.Lines(ownFigure.ReplaceAllString(roles.Replace(awaitFile(t, filepath.Join(dir, hook+".out"))), "$1=<number>")) {
+	for line := range strings.Lines(ownFigure.ReplaceAllString(roles.Replace(awaitText(t, filepath.Join(dir, hook+".out"))), "$1=<number>")) {
 		name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), "=")
 		values[name] = value
 	}
@@ -75,14 +75,14 @@ func TestGuestPppdsHooksGetWhatOursGet(t *testing.T) {
 	pppd.AwaitLog("Connect: ppp0")
 	d := g.run(cmd)
 	for _, hook := range ups {
-		awaitFile(t, g.path(hook+".out"))
+		awaitText(t, g.path(hook+".out"))
 		pppd.Await(hook, func() bool { _, err := os.Stat(filepath.Join(pppd.Share, hook+".out")); return err == nil })
 	}
 	d.Signal(syscall.SIGTERM)
 
 	for _, hook := range hooks {
 		got := ours.read(t, theirs, g.Etc, cable.A, hook)
-		want := theirs.read(t, ours, pppd.Share, awaitFile(t, filepath.Join(pppd.Share, "device")), hook)
+		want := theirs.read(t, ours, pppd.Share, awaitText(t, filepath.Join(pppd.Share, "device")), hook)
 		all := maps.Clone(got)
 		maps.Copy(all, want)
 		for _, name := range slices.Sorted(maps.Keys(all)) {

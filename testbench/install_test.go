@@ -57,7 +57,7 @@ func TestPonAndPoff(t *testing.T) {
 
 func unitSetting(t *testing.T, key string) string {
 	t.Helper()
-	match := regexp.MustCompile(`(?m)^` + key + `=(.*)`).FindStringSubmatch(awaitFile(t, unitFile))
+	match := regexp.MustCompile(`(?m)^` + key + `=(.*)`).FindStringSubmatch(awaitText(t, unitFile))
 	if match == nil {
 		t.Fatalf("the unit does not set %s", key)
 	}
@@ -86,7 +86,7 @@ func TestUnitRunsWithOnlyNetAdmin(t *testing.T) {
 		rig.Must(t, err)
 		states += string(buf[:n])
 	}
-	wantText(t, "the process", awaitFile(t, fmt.Sprintf("/proc/%d/status", d.PID())), "CapEff:\t0000000000001000")
+	wantText(t, "the process", awaitText(t, fmt.Sprintf("/proc/%d/status", d.PID())), "CapEff:\t0000000000001000")
 	d.AwaitUp()
 	g.net.WantPing(farHost, fullSize)
 	g.wantHook("ip-up", "DNS1="+cellDNS1)
@@ -100,7 +100,7 @@ func TestUnitsAreValid(t *testing.T) {
 	rig.NeedProgram(t, "systemd-analyze", "systemd")
 	dir := rig.TempDir(t)
 	for unit, program := range map[string]string{"pppqd@.service": "pppqd", "pppq-exporter.service": "pppq"} {
-		text := awaitFile(t, "../packaging/systemd/"+unit)
+		text := awaitText(t, "../packaging/systemd/"+unit)
 		path := filepath.Join(dir, unit)
 		rig.Must(t, os.WriteFile(path, []byte(strings.Replace(text, "ExecStart="+program, "ExecStart="+rig.Program(t, program), 1)), 0o644))
 		// It exits 0 even on an unknown key, but then names the file.

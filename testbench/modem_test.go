@@ -93,7 +93,7 @@ func TestModemAsInTheLTEGuide(t *testing.T) {
 	t.Parallel()
 	g := newGateway(t, modem.Config{Peer: carrier()})
 	paths := strings.NewReplacer("/dev/serial/by-id/usb-YOUR_MODULE-if03-port0", g.modem.Device, "/etc", g.Etc)
-	files := regexp.MustCompile("(?s):\n\n```\n(.*?)```").FindAllStringSubmatch(paths.Replace(awaitFile(t, "../docs/lte.md")), -1)
+	files := regexp.MustCompile("(?s):\n\n```\n(.*?)```").FindAllStringSubmatch(paths.Replace(awaitText(t, "../docs/lte.md")), -1)
 	if len(files) != 3 || !strings.HasPrefix(files[1][1], g.modem.Device) {
 		t.Fatalf("want a chat script, a peers file for the module's port, and its additions; found %q", files)
 	}
@@ -151,7 +151,7 @@ func usageAfter(t *testing.T, drops int) usage {
 	routes := strings.Count(g.net.IP("route show table all"), "\n")
 	d.Signal(syscall.SIGQUIT)
 	d.Wait()
-	dump := awaitFile(t, stacks)
+	dump := awaitText(t, stacks)
 	wantSame(t, "a data race", strings.Contains(dump, "DATA RACE"), false)
 	return usage{len(open), len(ourGoroutine.FindAllString(dump, -1)), routes}
 }

@@ -29,7 +29,7 @@ func TestModemOnSer2net(t *testing.T) {
 		return rig.Start(t, g.net, "ser2net", exec.Command("ser2net", "-n", "-u", "-P", g.path("ser2net.pid"), "-c", g.path("ser2net.yaml")))
 	}
 	g.provide("chat", "persist holdoff 0")
-	g.write("peers/provider", strings.Replace(awaitFile(t, g.path("peers/provider")), g.modem.Device, "rfc2217://127.0.0.1:2217 crtscts", 1))
+	g.write("peers/provider", strings.Replace(awaitText(t, g.path("peers/provider")), g.modem.Device, "rfc2217://127.0.0.1:2217 crtscts", 1))
 
 	d := g.start("call provider")
 	d.AwaitLog("check the address")

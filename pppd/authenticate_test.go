@@ -46,10 +46,10 @@ func md5Response(c packet, name, secret string) string {
 	return field(string(sum[:])) + name
 }
 
-func (s *script) passCHAP(name, secret string) packet {
+func (s *script) passCHAP(name string) packet {
 	s.t.Helper()
 	c := s.expect(chap, challenge)
-	s.reply(chap, c, response, md5Response(c, name, secret))
+	s.reply(chap, c, response, md5Response(c, name, password))
 	s.expect(chap, success)
 	return c
 }
@@ -248,11 +248,11 @@ func TestPeerGetsOneGuess(t *testing.T) {
 func TestRenegotiationAuthenticatesAgain(t *testing.T) {
 	play(t, func(s *script) {
 		s.server(pppd.AuthCHAP).withIPv6().open("")
-		old := s.passCHAP("b", password)
+		old := s.passCHAP("b")
 		s.openIPCP()
 		s.reopen()
 		s.wantNoIP()
-		s.passCHAP("c", password)
+		s.passCHAP("c")
 		s.openIPCP()
 		s.reopen()
 		s.reply(chap, s.expect(chap, challenge), response, md5Response(old, "b", password)) // a replay
@@ -269,9 +269,9 @@ func TestRechallenge(t *testing.T) {
 		play(t, func(s *script) {
 			s.server(pppd.AuthCHAP).cfg.Auth.Rechallenge = 20 * time.Second
 			s.open("")
-			first, start := s.passCHAP("b", password), time.Now()
+			first, start := s.passCHAP("b"), time.Now()
 			s.openIPCP()
-			if second := s.passCHAP("b", password); second.data == first.data || time.Since(start) != 20*time.Second {
+			if second := s.passCHAP("b"); second.data == first.data || time.Since(start) != 20*time.Second {
 				s.t.Errorf("challenge %q came after %v", second.data, time.Since(start))
 			}
 			s.wantUp(ourPair)
@@ -286,7 +286,7 @@ func TestRechallenge(t *testing.T) {
 func TestLostSuccessIsRepeated(t *testing.T) {
 	play(t, func(s *script) {
 		s.server(pppd.AuthCHAP).open("")
-		c := s.passCHAP("b", password)
+		c := s.passCHAP("b")
 		s.reply(chap, c, response, md5Response(c, "c", "a probe")) // RFC 1994 §4.1
 		s.expect(chap, success)
 		if s.openIPCP(); s.up()[0].PeerName != "b" {
@@ -360,7 +360,7 @@ func TestSecretLimitsAddresses(t *testing.T) {
 func TestPeersWordsStayText(t *testing.T) {
 	play(t, func(s *script) {
 		s.server(pppd.AuthCHAP).open("")
-		s.passCHAP("é\x00\n\x1b[2J\u202e\x00", password)
+		s.passCHAP("é\x00\n\x1b[2J\u202e\x00")
 		s.openIPCP()
 		if got, want := s.up()[0].PeerName, `é\x00\n\x1b[2J\u202e`; got != want || strings.ContainsAny(s.logged(), "\x00\x1b\u202e") {
 			s.t.Errorf("name %q, want %q and a clean log", got, want)

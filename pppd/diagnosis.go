@@ -147,18 +147,25 @@ func (m *manager) served() bool {
 func (m *manager) withHint(c *Cause) *Cause {
 	const soon = 10 * time.Second
 	hinted, client := *c, m.auth.client
-	switch v6 := m.ipv6(); {
+	switch {
 	case c.Reason == ReasonAuthFailed || c.Reason == ReasonPeerAuthFailed || c.Reason == ReasonLoopback:
-	case v6 != nil && v6.unanswered() && m.now.Sub(v6.began) < soon:
-		hinted.Text += ", just as IPV6CP began"
-		hinted.Advice = "IPv6 is the likely cause: try noipv6"
+		return c
 	case c.Reason != ReasonHangup:
 	case client != nil && !client.Outcome().Passed:
 		hinted.Text, hinted.Advice = c.Text+", during authentication", checkCredentials
-	case m.since.IsZero() && m.heard.isText():
+	case m.since.IsZero() && m.heard.isText() && !isNoCarrier(m.heard.sample):
 		hinted.Text += fmt.Sprintf("; the far end is not running PPP, and sent %+q", m.heard.sample)
 	case !m.since.IsZero() && !m.served() && !m.cfg.IPCP.Disabled && !m.ipcp.Local().IsValid():
 		hinted.Text, hinted.Advice = c.Text+", before an address was given", checkRegistration
+	}
+
+	switch v6 := m.ipv6(); {
+	case v6 == nil || !v6.unanswered() || m.now.Sub(v6.began) >= soon:
+	case client == nil && m.heard.askedAuth || m.ipcp.Dispute() != nil: // it had a better reason
+		hinted.Advice = strings.TrimPrefix(hinted.Advice+"; noipv6 may also help", "; ")
+	default:
+		hinted.Text += ", just as IPV6CP began"
+		hinted.Advice = strings.TrimSuffix("IPv6 is the likely cause: try noipv6; else "+hinted.Advice, "; else ")
 	}
 	return &hinted
 }

@@ -478,6 +478,7 @@ func TestFailedStartsHaveCauses(t *testing.T) {
 		"option":     {insists("\x11\x04\x05\xdc"), []string{"insists", "option 17"}},
 		"method":     {insists(wantEAP), []string{"insists", "auth eap", "MS-CHAPv2"}},
 		"no secret": {func(s *script) {
+			s.cfg.IPV6CP.Enabled = true // which must not take the blame
 			s.start()
 			s.ackLCP()
 			s.ask(lcp, wantMD5, confRej, wantMD5)

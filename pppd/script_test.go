@@ -382,11 +382,11 @@ func (s *script) ack(protocol uint16) packet {
 }
 
 // ackLCP rejects Quality-Protocol, as most peers do, and acknowledges the rest.
-func (s *script) ackLCP() packet {
+func (s *script) ackLCP() {
 	s.t.Helper()
 	p := s.expect(lcp, confReq)
 	s.reply(lcp, p, confRej, p.option(4))
-	return s.ack(lcp)
+	s.ack(lcp)
 }
 
 // open starts the link and opens LCP, with the peer asking for options.

@@ -1,0 +1,307 @@
+package stamp
+
+import (
+	"context"
+	crand "crypto/rand"
+	"errors"
+	"fmt"
+	"iter"
+	"math"
+	"math/rand/v2"
+	"net"
+	"sync"
+	"syscall"
+	"time"
+)
+
+// ErrRefused means that the far host says that nothing listens on the port.
+// Only a connected socket hears it.
+var ErrRefused = errors.New("stamp: nothing listens on the reflector's port")
+
+const (
+	progressEvery = 250 * time.Millisecond
+	// Closing packets go two round trips apart, within these limits.
+	closingTries           = 12
+	minClosing, maxClosing = 200 * time.Millisecond, time.Second
+)
+
+// Sender is a Session-Sender (RFC 8762 §4.2).
+type Sender struct {
+	// Schedule yields the times to send, counted from the start, such as those of
+	// ippm.Poisson. Those after Duration are not used.
+	Schedule iter.Seq[time.Duration]
+	Duration time.Duration
+	// Size is the UDP payload. What the base packet, of 44 octets or 112 with a
+	// Key, leaves of it is random, so that no link can compress it.
+	Size int
+	// Threshold is how long a packet may take before it is lost.
+	Threshold time.Duration
+	// Key, if not empty, selects the authenticated mode.
+	Key []byte
+	// Stateless says that the reflector copies our numbers, and so cannot tell in
+	// which direction a packet was lost. The protocol does not signal this.
+	Stateless bool
+	// OnProgress, if set, is called a few times a second, between packets.
+	OnProgress func(elapsed time.Duration, sent, answered int)
+}
+
+// Run sends one stream to the reflector. Unless every packet is answered, it
+// then waits for Threshold, and sends a few more to learn in which direction
+// the last ones were lost. If ctx ends first, it returns the stream so far.
+// It leaves conn open, with its deadline passed.
+func (s Sender) Run(ctx context.Context, conn net.PacketConn, reflector net.Addr) (*Session, error) {
+	c := newCodec(s.Key)
+	switch {
+	case s.Size < c.base || s.Size > maxPacket:
+		return nil, fmt.Errorf("stamp: size is %d octets, want %d to %d", s.Size, c.base, maxPacket)
+	case s.Schedule == nil || s.Duration <= 0 || s.Threshold <= 0:
+		return nil, errors.New("stamp: a sender needs a schedule, a duration and a threshold")
+	}
+	r := &run{Sender: s, codec: c, socket: newSocket(conn), to: reflector, news: make(chan struct{}, 1)}
+	r.session = Session{
+		Start: time.Now(), SSID: uint16(1 + rand.N(math.MaxUint16)),
+		Size: s.Size, Threshold: s.Threshold, Stateless: s.Stateless, Local: localClock(),
+	}
+	if r.socket.udp != nil {
+		r.session.Drops = new(int64)
+	}
+	r.progress = time.NewTicker(progressEvery)
+	defer r.progress.Stop()
+
+	running, stop := context.WithCancelCause(ctx)
+	context.AfterFunc(running, r.socket.wake)
+	var listener sync.WaitGroup
+	listener.Go(func() { stop(r.listen()) })
+	stop(r.stream(running))
+	listener.Wait()
+
+	if ctx.Err() != nil {
+		r.dropPending()
+	} else if err := context.Cause(running); !errors.Is(err, context.Canceled) {
+		return nil, err
+	}
+	r.session.Local = worse(r.session.Local, localClock())
+	return &r.session, nil
+}
+
+func worse(a, b Clock) Clock {
+	return Clock{a.Synchronised && b.Synchronised, max(a.Error, b.Error)}
+}
+
+// run is a stream under way.
+type run struct {
+	Sender
+	codec    codec
+	socket   *socket
+	to       net.Addr
+	progress *time.Ticker
+	news     chan struct{} // a reply has come
+
+	mu        sync.Mutex
+	session   Session
+	answered  []bool
+	answers   int
+	closings  []time.Duration // when each closing packet left
+	roundTrip time.Duration   // the latest
+}
+
+// elapsed is by the monotonic clock, so that setting the time cannot upset it.
+func (r *run) elapsed() time.Duration { return time.Since(r.session.Start) }
+
+// await returns at the time until, or once done holds, with whether it does.
+func (r *run) await(ctx context.Context, until time.Duration, done func() bool) bool {
+	timer := time.NewTimer(until - r.elapsed())
+	defer timer.Stop()
+	for {
+		r.mu.Lock()
+		finished, sent, answers := done != nil && done(), len(r.answered), r.answers
+		r.mu.Unlock()
+		if finished {
+			return true
+		}
+		select {
+		case <-r.news:
+		case <-r.progress.C:
+			if r.OnProgress != nil {
+				r.OnProgress(r.elapsed(), sent, answers)
+			}
+		case <-timer.C:
+			return false
+		case <-ctx.Done():
+			return false
+		}
+	}
+}
+
+func (r *run) stream(ctx context.Context) error {
+	packet := make([]byte, r.Size)
+	for at := range r.Schedule {
+		if at > r.Duration {
+			break
+		}
+		padding := packet[r.codec.base:]
+		_, _ = crand.Read(padding) // never fails
+		if len(padding) >= tlvHeader {
+			putTLVHeader(padding, tlvPadding)
+		}
+		if r.await(ctx, at, nil); ctx.Err() != nil {
+			break
+		}
+		if err := r.sendSample(packet, at); err != nil && len(r.answered) == 0 {
+			return err // as for no route, which waiting will not mend
+		}
+	}
+	r.await(ctx, r.Duration, nil)
+	if r.session.Duration = r.Duration; ctx.Err() != nil {
+		r.session.Duration = min(r.Duration, r.elapsed())
+	}
+	// A sender that fell behind gives its last packet the full time too.
+	all := r.await(ctx, max(r.Duration, r.elapsed())+r.Threshold, func() bool { return r.answers == len(r.answered) })
+	if !all && !r.Stateless {
+		r.close(ctx)
+	}
+	return nil
+}
+
+func (r *run) sendSample(packet []byte, due time.Duration) error {
+	s, seq := &r.session, len(r.answered)
+	err := r.send(packet, seq, func(now time.Duration) {
+		s.Sent, r.answered = append(s.Sent[:seq], now), append(r.answered[:seq], false)
+		s.Lag = max(s.Lag, now-due)
+	})
+	if err != nil {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		s.Sent, r.answered = s.Sent[:seq], r.answered[:seq]
+		s.Unsent++ // and its number is used again
+	}
+	return err
+}
+
+// send has note keep the time, under the lock, before any reply can come. It
+// tries twice, as a socket may fail a write only to tell of an older ICMP error.
+func (r *run) send(packet []byte, seq int, note func(now time.Duration)) (err error) {
+	be.PutUint32(packet, uint32(seq))
+	be.PutUint16(packet[r.codec.ssid:], r.session.SSID)
+	for range 2 {
+		r.mu.Lock()
+		now := r.elapsed()
+		note(now)
+		r.mu.Unlock()
+		r.codec.seal(packet, r.session.Start.Add(now), r.session.Local)
+		if err = r.socket.send(packet, r.to); err == nil {
+			break
+		}
+	}
+	return err
+}
+
+// close asks the reflector for its count, with packets outside the sample.
+func (r *run) close(ctx context.Context) {
+	packet := make([]byte, r.codec.base+closingLength)
+	putTLVHeader(packet[r.codec.base:], tlvClosing)
+	copy(packet[r.codec.base+tlvHeader:], closingMagic)
+	be.PutUint32(r.codec.closingCount(packet), uint32(len(r.answered)))
+	for try := 0; try < closingTries && ctx.Err() == nil; try++ {
+		var pause time.Duration
+		_ = r.send(packet, len(r.answered)+try, func(now time.Duration) { // as good as lost
+			r.closings = append(r.closings[:try], now)
+			pause = min(max(2*r.roundTrip, minClosing), maxClosing)
+		})
+		if r.await(ctx, r.elapsed()+pause, func() bool { return r.session.Reached != nil }) {
+			return
+		}
+	}
+}
+
+func (r *run) listen() error {
+	buffer := make([]byte, maxPacket)
+	for heard := false; ; {
+		n, e, err := r.socket.read(buffer)
+		switch {
+		case errors.Is(err, syscall.ECONNREFUSED) && !heard:
+			return ErrRefused
+		case passing(err):
+			continue
+		case err != nil:
+			return err
+		}
+		heard = true
+		r.mu.Lock()
+		if r.session.Drops != nil {
+			*r.session.Drops = int64(e.drops)
+		}
+		if !r.take(buffer[:n], e.at.Sub(r.session.Start)) {
+			r.session.Invalid++
+		}
+		r.mu.Unlock()
+		select {
+		case r.news <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// take reports whether a packet is a reply to one of ours. It goes by the
+// timestamp that is quoted, since TWAMP Light does not return the SSID.
+func (r *run) take(packet []byte, at time.Duration) bool {
+	c, s := r.codec, &r.session
+	if !c.valid(packet, c.minReply) {
+		return false
+	}
+	seq, number := int64(be.Uint32(packet[c.senderSeq:])), be.Uint32(packet)
+	try := seq - int64(len(s.Sent))
+	var sent time.Duration
+	switch {
+	case try < 0:
+		sent = s.Sent[seq]
+	case try < int64(len(r.closings)):
+		sent = r.closings[try]
+	default:
+		return false
+	}
+	// Some reflectors keep the quoted time only to the microsecond.
+	if readTime(packet[c.senderTimestamp:], 0).Sub(s.Start.Add(sent)).Abs() > time.Millisecond {
+		return false
+	}
+
+	if try >= 0 {
+		// Each earlier closing packet may have been counted. Our own reflector says
+		// how many were; the HMAC does not cover that, so it may only narrow the doubt.
+		least, most := max(int64(number)-try, 0), int64(number)
+		if count := c.closingCount(packet); count != nil && packet[c.base] == 0 {
+			if n := int64(be.Uint32(count)); least <= n && n <= most {
+				least, most = n, n
+			}
+		}
+		if s.Reached == nil {
+			s.Reached = &[2]int64{least, most}
+		}
+		return true
+	}
+
+	remote := readClock(be.Uint16(packet[c.timestamp+8:]))
+	if len(s.Replies) > 0 {
+		remote = worse(remote, s.Remote)
+	}
+	s.Remote, r.roundTrip = remote, at-sent
+	s.Replies = append(s.Replies, Reply{
+		Seq: uint32(seq), Number: number, Returned: at,
+		Received: c.timeAt(packet, c.received).Sub(s.Start), Reflected: c.timeAt(packet, c.timestamp).Sub(s.Start),
+	})
+	if !r.answered[seq] {
+		r.answered[seq] = true
+		r.answers++
+	}
+	return true
+}
+
+// dropPending takes from the sample the last packets, which may yet arrive.
+func (r *run) dropPending() {
+	s, now := &r.session, r.elapsed()
+	for n := len(s.Sent); n > 0 && !r.answered[n-1] && now-s.Sent[n-1] < r.Threshold; n-- {
+		s.Duration = min(s.Duration, s.Sent[n-1])
+		s.Sent = s.Sent[:n-1]
+		s.Pending++
+	}
+}

@@ -1,6 +1,9 @@
 package hdlc
 
-import "encoding/binary"
+import (
+	"bytes"
+	"encoding/binary"
+)
 
 // Framing is how the peer has asked for our frames.
 type Framing struct {
@@ -83,33 +86,36 @@ func newEscapeSet(m ACCM, extra []byte) escapeSet {
 }
 
 func (s *escapeSet) stuff(dst, p []byte) []byte {
-	for {
-		n := s.run(p)
-		dst = append(dst, p[:n]...)
-		if n == len(p) {
-			return dst
-		}
-		dst = append(dst, escape, p[n]^flip)
-		p = p[n+1:]
+	if s.minimal && len(p) > 16 {
+		return stuffMinimal(dst, p)
 	}
+	start := 0
+	for i, c := range p {
+		if s.has[c] {
+			dst, start = append(append(dst, p[start:i]...), escape, c^flip), i+1
+		}
+	}
+	return append(dst, p[start:]...)
 }
 
-// run returns how many octets at the start of p need no escape.
-func (s *escapeSet) run(p []byte) int {
-	n := 0
-	if s.minimal {
-		const ones, tops = 0x0101010101010101, 0x8080808080808080
-		for ; n+8 <= len(p); n += 8 {
-			// (x-ones) &^ x has a top bit set if any octet of x is zero.
-			word := binary.LittleEndian.Uint64(p[n:])
-			f, e := word^flag*ones, word^escape*ones
-			if ((f-ones)&^f|(e-ones)&^e)&tops != 0 {
-				break
-			}
+// stuffMinimal finds the runs with bytes.IndexByte, which is vector code.
+func stuffMinimal(dst, p []byte) []byte {
+	next := func(c byte, from int) int {
+		if i := bytes.IndexByte(p[from:], c); i >= 0 {
+			return from + i
+		}
+		return len(p)
+	}
+	start, atFlag, atEscape := 0, next(flag, 0), next(escape, 0)
+	for {
+		end := min(atFlag, atEscape)
+		if dst = append(dst, p[start:end]...); end == len(p) {
+			return dst
+		}
+		if dst, start = append(dst, escape, p[end]^flip), end+1; end == atFlag {
+			atFlag = next(flag, start)
+		} else {
+			atEscape = next(escape, start)
 		}
 	}
-	for n < len(p) && !s.has[p[n]] {
-		n++
-	}
-	return n
 }

@@ -8,8 +8,8 @@ const (
 )
 
 // fcsTable[k][b] is the effect of the octet b followed by k zero octets, which
-// lets fcs take eight octets at a step.
-var fcsTable = func() (t [8][256]uint16) {
+// lets fcs take sixteen octets at a step.
+var fcsTable = func() (t [16][256]uint16) {
 	for b := range 256 {
 		v := uint16(b)
 		for k := range t {
@@ -24,9 +24,11 @@ var fcsTable = func() (t [8][256]uint16) {
 
 func fcs(v uint16, p []byte) uint16 {
 	t := &fcsTable
-	for ; len(p) >= 8; p = p[8:] {
-		v = t[7][p[0]^byte(v)] ^ t[6][p[1]^byte(v>>8)] ^ t[5][p[2]] ^ t[4][p[3]] ^
-			t[3][p[4]] ^ t[2][p[5]] ^ t[1][p[6]] ^ t[0][p[7]]
+	for ; len(p) >= 16; p = p[16:] {
+		// Only the first two octets wait for the step before.
+		rest := t[13][p[2]] ^ t[12][p[3]] ^ t[11][p[4]] ^ t[10][p[5]] ^ t[9][p[6]] ^ t[8][p[7]] ^ t[7][p[8]] ^
+			t[6][p[9]] ^ t[5][p[10]] ^ t[4][p[11]] ^ t[3][p[12]] ^ t[2][p[13]] ^ t[1][p[14]] ^ t[0][p[15]]
+		v = rest ^ t[15][p[0]^byte(v)] ^ t[14][p[1]^byte(v>>8)]
 	}
 	for _, b := range p {
 		v = v>>8 ^ t[0][byte(v)^b]

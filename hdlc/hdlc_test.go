@@ -187,17 +187,3 @@ func FuzzDecoder(f *testing.F) {
 		}
 	})
 }
-
-func BenchmarkFrameAndDeframe(b *testing.B) {
-	info := make([]byte, 1500)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(info)
-	e, d := NewEncoder(Framing{}), NewDecoder(0)
-	d.ACCM = 0
-	var wire []byte
-	b.SetBytes(1500)
-	b.ReportAllocs()
-	for b.Loop() {
-		wire = e.Append(wire[:0], IPv4, info)
-		d.Next(wire)
-	}
-}

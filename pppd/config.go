@@ -14,21 +14,23 @@ import (
 	"pppq/lcp/fsm"
 	"pppq/lqm"
 	"pppq/pppd/control"
+	"pppq/pppd/internal/ccp"
 )
 
 // Config describes a link. Start from DefaultConfig.
 type Config struct {
-	LCP     LCPConfig
-	Auth    AuthConfig
-	IPCP    IPCPConfig
-	IPV6CP  IPV6CPConfig
-	Echo    EchoConfig
-	Quality QualityConfig
+	LCP         LCPConfig
+	Auth        AuthConfig
+	IPCP        IPCPConfig
+	IPV6CP      IPV6CPConfig
+	Echo        EchoConfig
+	Quality     QualityConfig
+	Compression CompressionConfig
 
 	// MTU caps the packets that we send, below the peer's MRU. Zero is no cap.
 	MTU int
 	// LineRate is the line's true rate in baud, where the port's speed is not
-	// the bottleneck. Zero leaves it to the line.
+	// the bottleneck. Data is then sent at that rate. Zero has it learnt from echoes.
 	LineRate int
 	// Demand keeps packets in the queue until IP is up, in place of dropping them.
 	Demand bool
@@ -105,6 +107,17 @@ type IPV6CPConfig struct {
 	Limits                    fsm.Limits
 }
 
+// CompressionConfig is what to ask for and accept. The zero value is none.
+type CompressionConfig struct {
+	// VJSlots is the number of TCP connections whose headers are compressed
+	// (RFC 1144), up to 256. VJKeepID keeps the connection's number in each.
+	VJSlots  int
+	VJKeepID bool
+	// DeflateReceive and DeflateSend are the largest window for Deflate (RFC 1979)
+	// in each direction, from 9 to 15 bits. With both zero, CCP is rejected.
+	DeflateReceive, DeflateSend int
+}
+
 // EchoConfig governs LCP Echo, which serves both keep-alive and quality.
 type EchoConfig struct {
 	// Interval is pppd's lcp-echo-interval. If zero, a quiet link still sends one
@@ -156,25 +169,32 @@ const (
 func DefaultConfig() Config {
 	limits := fsm.Limits{Restart: 3 * time.Second, MaxTerminate: 2, MaxConfigure: 10, MaxFailure: 10}
 	return Config{
-		LCP: LCPConfig{MRU: 1500, LQRPeriod: defaultPeriod, Limits: limits},
+		LCP: LCPConfig{MRU: defaultMRU, LQRPeriod: defaultPeriod, Limits: limits},
 		Auth: AuthConfig{
 			PAP:  AuthLimits{Restart: limits.Restart, MaxRequests: 10, Timeout: 30 * time.Second},
 			CHAP: AuthLimits{Restart: limits.Restart, MaxRequests: 10, Timeout: time.Minute},
 		},
-		IPCP:    IPCPConfig{StandIn: netip.AddrFrom4([4]byte{10, 64, 64, 64}), Limits: limits},
-		IPV6CP:  IPV6CPConfig{Limits: limits},
-		Quality: QualityConfig{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, Action: ActionLog},
+		IPCP:        IPCPConfig{StandIn: netip.AddrFrom4([4]byte{10, 64, 64, 64}), Limits: limits},
+		IPV6CP:      IPV6CPConfig{Limits: limits},
+		Compression: CompressionConfig{VJSlots: 16, DeflateReceive: ccp.MaxWindow, DeflateSend: ccp.MaxWindow},
+		Quality:     QualityConfig{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, Action: ActionLog},
 	}
 }
 
-const defaultPeriod = 5 * time.Second
+const (
+	defaultMRU    = 1500
+	defaultPeriod = 5 * time.Second
+)
 
 func (c *Config) check() error {
 	const minMRU, maxMRU = 128, 16384
 	q, ip := c.Quality, c.IPCP
 	valid := func(r lqm.Rule) bool { return 1 <= r.K && r.K <= r.N }
 	limited := func(l fsm.Limits) bool { return l.Restart > 0 && l.MaxConfigure > 0 }
-	switch {
+	window := func(bits int) bool { return bits == 0 || ccp.MinWindow <= bits && bits <= ccp.MaxWindow }
+	switch z := c.Compression; {
+	case z.VJSlots < 0 || z.VJSlots > 256 || !window(z.DeflateReceive) || !window(z.DeflateSend):
+		return errors.New("pppd: VJ takes up to 256 slots, and Deflate a window of 9 to 15 bits")
 	case c.LCP.MRU < minMRU || c.LCP.MRU > maxMRU:
 		return fmt.Errorf("pppd: MRU is %d, want %d to %d", c.LCP.MRU, minMRU, maxMRU)
 	case c.MTU != 0 && c.MTU < minMRU:

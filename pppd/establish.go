@@ -99,11 +99,13 @@ func (l lcpLayer) ProtocolRejected(number uint16) {
 	l.authRejected(p)
 	l.networkRejected(p)
 	l.pluginRejected(p)
+	l.compression.rejected(l.now, p)
 }
 
 func (l lcpLayer) EchoReplied(id uint8, _ []byte) {
 	l.loops = 0
 	l.watch.meter.EchoReply(l.now, id)
+	l.scaleQueue()
 }
 
 func (l lcpLayer) Looped() { l.looped() }

@@ -2,6 +2,7 @@ package pppd
 
 import (
 	"net/netip"
+	"time"
 
 	"pppq/pppd/internal/queue"
 )
@@ -32,25 +33,25 @@ type Network struct {
 }
 
 // queueLimit is the most packets that wait for the line.
-const queueLimit = 64
+const queueLimit = 128
 
 // Interface is the IP side of a link. It outlives each Link, and keeps the
 // queue of outbound packets and the verdict on the line from call to call.
 // Only one Link may use it at a time.
 type Interface struct {
 	host    Host
-	queue   *queue.Queue
+	queue   *queue.Flows
 	verdict verdict
 }
 
 // NewInterface returns an Interface that delivers to host.
 func NewInterface(host Host) *Interface {
-	return &Interface{host: host, queue: queue.New(queueLimit)}
+	return &Interface{host: host, queue: queue.NewFlows(queueLimit)}
 }
 
 // Send queues a copy of one IP packet for the line. It never blocks: when the
-// queue is full it counts a drop and returns false.
-func (i *Interface) Send(packet []byte) bool { return i.queue.Push(0, packet) }
+// queue is full it drops a packet of the largest flow and returns false.
+func (i *Interface) Send(packet []byte) bool { return i.queue.Push(time.Now(), 0, packet) }
 
 // Flush drops the queued packets, as after a failed call on demand.
 func (i *Interface) Flush() { i.queue.Flush() }

@@ -35,12 +35,16 @@ func NewLink(line io.ReadWriteCloser, iface *Interface, cfg Config) (*Link, erro
 	if err := cfg.check(); err != nil {
 		return nil, err
 	}
-	if r, ok := line.(interface{ Rate() int }); ok && cfg.LineRate == 0 {
+	given := cfg.LineRate > 0
+	if r, ok := line.(interface{ Rate() int }); ok && !given {
 		cfg.LineRate = r.Rate()
 	}
 	m, err := newManager(cfg, iface)
 	if err != nil {
 		return nil, err
+	}
+	if given {
+		m.flight.FixRate()
 	}
 	return &Link{line: line, manager: m}, nil
 }

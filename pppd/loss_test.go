@@ -128,6 +128,9 @@ func measureRandomLine(t *testing.T, seed uint64) (lost int64) {
 		var truth ledgers
 		s.config.Seed, s.config.Tap = seed, truth.tap
 		for _, e := range []*simEnd{s.a, s.b} {
+			if seed%2 == 1 {
+				e.cfg.Compression = DefaultConfig().Compression
+			}
 			c := &e.cfg.LCP
 			c.ACCM, c.NoPFC, c.NoACFC = accm, r.IntN(4) == 0, r.IntN(4) == 0
 			c.LQRPeriod = pick[time.Duration](r, 0, 2, 3, 10, 25) * max(frameTime, 100*time.Millisecond)

@@ -13,6 +13,7 @@ import (
 	"pppq/pppd/control"
 	"pppq/pppd/dissect"
 	"pppq/pppd/internal/auth"
+	"pppq/pppd/internal/ccp"
 	"pppq/pppd/internal/datapath"
 	"pppq/pppd/internal/echo"
 	"pppq/pppd/internal/ipcp"
@@ -50,6 +51,8 @@ type manager struct {
 	plugins  []*plugin
 	watch    watch
 
+	compression compression
+
 	disclosed   []byte // the password that PAP has sent
 	heard       evidence
 	carrierLost time.Time // when a result code will be believed, or zero
@@ -71,6 +74,7 @@ func newManager(cfg Config, iface *Interface) (*manager, error) {
 	}
 	m.initLCP()
 	m.initAuth()
+	m.initCompression()
 	m.initNetworks()
 	m.initQuality()
 	return m, m.initPlugins()
@@ -105,30 +109,21 @@ func (m *manager) frameIn(f hdlc.Frame) {
 	if f.Kind == hdlc.Text && isNoCarrier(f.Data) {
 		m.lineDown(callDropped())
 	}
-	// Until LCP is open nothing else may pass (RFC 1661 §3.4, §3.7).
-	if f.Kind == hdlc.Good && !m.done && (f.Protocol == hdlc.LCP || m.lcp.State() == fsm.Opened) {
+	switch {
+	case f.Kind != hdlc.Good:
+		m.compression.lost()
+	case m.done, f.Protocol != hdlc.LCP && m.lcp.State() != fsm.Opened:
+		// Until LCP is open nothing else may pass (RFC 1661 §3.4, §3.7).
+	case m.compression.expand(m.now, &f):
 		m.demux.Dispatch(f)
 	}
-}
-
-// transmit appends the next frame for the line to dst, if there is one.
-func (m *manager) transmit(dst []byte) []byte {
-	dst, f, ok := m.tx.Pull(m.now, m.mux, dst)
-	if ok {
-		m.flight.Wrote(m.now, f.Wire)
-		if m.watch.meter != nil {
-			m.watch.meter.Sent(m.now, f)
-		}
-		m.observe(f, true)
-	}
-	return dst
 }
 
 func (m *manager) observe(f hdlc.Frame, outbound bool) {
 	if m.cfg.OnFrame != nil {
 		m.cfg.OnFrame(Frame{Time: m.now, Outbound: outbound, Frame: f})
 	}
-	if isData := f.Kind == hdlc.Good && f.Protocol < 0x4000; !isData && m.log.IsLevelEnabled(logrus.DebugLevel) {
+	if !isData(f) && m.log.IsLevelEnabled(logrus.DebugLevel) {
 		verb := "rcvd "
 		if outbound {
 			verb = "sent "
@@ -185,6 +180,7 @@ func (m *manager) tick() {
 	for _, n := range m.networks {
 		n.Tick(m.now)
 	}
+	m.compression.withCCP(func(c *ccp.Protocol) { c.Tick(m.now) })
 	m.tickQuality()
 }
 
@@ -197,8 +193,9 @@ func (m *manager) deadline(writing bool) time.Time {
 	if m.watch.meter != nil {
 		t = quality.Earliest(t, m.watch.meter.Deadline())
 	}
-	if m.mux.Reports != nil && !writing {
-		t = quality.Earliest(t, m.mux.Reports.Deadline())
+	m.compression.withCCP(func(c *ccp.Protocol) { t = quality.Earliest(t, c.Deadline()) })
+	if !writing {
+		t = quality.Earliest(t, m.transmitDeadline())
 	}
 	return t
 }

@@ -10,6 +10,7 @@ import (
 	"pppq/lcp/fsm"
 	"pppq/pppd/control"
 	"pppq/pppd/dissect"
+	"pppq/pppd/internal/ccp"
 	"pppq/pppd/internal/queue"
 )
 
@@ -37,7 +38,7 @@ type network struct {
 func (m *manager) initNetworks() {
 	if c := m.cfg.IPCP; !c.Disabled {
 		n := &network{control: hdlc.IPCP, data: hdlc.IPv4, version: 4, prepare: m.prepareIPv4, agreed: m.agreedIPv4}
-		m.addNetwork(n, &m.ipcp, c.Limits)
+		m.addNetwork(n, &m.compression.vj, c.Limits)
 	}
 	if c := m.cfg.IPV6CP; c.Enabled {
 		n := &network{control: hdlc.IPV6CP, data: hdlc.IPv6, version: 6, prepare: m.prepareIPv6, agreed: m.agreedIPv6}
@@ -81,6 +82,10 @@ func (m *manager) enterNetwork() {
 		}
 		n.Up(m.now)
 	}
+	m.compression.withCCP(func(c *ccp.Protocol) {
+		c.Open(m.now)
+		c.Up(m.now)
+	})
 }
 
 // ipv6 returns nil if IPv6 is off.
@@ -96,6 +101,7 @@ func (n *network) unanswered() bool { return !n.began.IsZero() && !n.heard }
 
 func (m *manager) leaveNetwork() {
 	m.stopPlugins()
+	m.compression.withCCP(func(c *ccp.Protocol) { c.Down(m.now) })
 	for _, n := range m.networks {
 		n.Down(m.now)
 	}
@@ -191,6 +197,7 @@ func (n networkLayer) Up() {
 	n.up, n.wasUp, n.resting, n.failed = &agreed, true, false, nil
 	m.setGate()
 	if n.version == 4 {
+		m.compression.startVJ()
 		m.watch.meter.SetLocal(agreed.Local)
 	}
 	m.logAddresses(agreed)
@@ -204,6 +211,7 @@ func (n networkLayer) Down() {
 	n.up = nil
 	m.setGate()
 	if n.version == 4 {
+		m.compression.stopVJ()
 		m.watch.meter.SetLocal(netip.Addr{})
 	}
 	m.iface.host.Down(was)

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"pppq/hdlc"
+	"pppq/pppd/internal/ccp"
+	"pppq/pppd/internal/vj"
 )
 
 // Protocol adds a PPP protocol to a link. It runs only in the network phase,
@@ -48,7 +50,10 @@ func (m *manager) initPlugins() error {
 		if number&0x0101 != 1 || number == 0xff {
 			return fmt.Errorf("pppd: protocol %#04x is not valid: its first octet must be even and its last odd", uint16(number))
 		}
-		builtIn := []hdlc.Protocol{hdlc.IPv4, hdlc.IPv6, hdlc.IPCP, hdlc.IPV6CP, hdlc.PAP, hdlc.CHAP}
+		builtIn := []hdlc.Protocol{
+			hdlc.IPv4, hdlc.IPv6, hdlc.IPCP, hdlc.IPV6CP, hdlc.PAP, hdlc.CHAP,
+			ccp.Control, ccp.Datagram, vj.Compressed, vj.Uncompressed,
+		}
 		if slices.Contains(builtIn, number) || !m.demux.Handle(number, p.receive) {
 			return fmt.Errorf("pppd: protocol %#04x is already in use", uint16(number))
 		}
@@ -69,7 +74,7 @@ func (m *manager) startPlugins() {
 		running.Store(true)
 		p.running = running
 		p.Up(func(info []byte) bool {
-			return running.Load() && len(info) <= mru && m.iface.queue.Push(number, info)
+			return running.Load() && len(info) <= mru && m.iface.queue.Push(time.Now(), number, info)
 		})
 	}
 }

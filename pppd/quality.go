@@ -49,6 +49,7 @@ func (m *manager) startQuality() {
 		MaxLoss:   m.cfg.Quality.MaxLoss, Window: m.cfg.Quality.Stay.N, Ping: m.cfg.Quality.Ping,
 	}, m.iface.verdict.quality == lqm.Bad)
 	m.watch.source = m.watch.meter.Source()
+	m.scaleQueue()
 	text := "LCP is open; " + sourceTexts[m.watch.source]
 	m.log.WithField("period", m.watch.meter.PeriodLength()).Info(text)
 	m.record(control.KindUp, text, nil)

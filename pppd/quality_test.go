@@ -214,7 +214,7 @@ func TestBurstsOnAHealthyLineRaiseNoAlarm(t *testing.T) {
 				t.Parallel()
 				for seed := range uint64(4) {
 					simulate(t, line.Settings{Baud: speeds[0], Buffer: 20000, Delay: time.Duration(seed%2) * time.Second}, func(s *sim) {
-						s.a.cfg.LineRate, s.b.cfg.LineRate = speeds[1], speeds[1]
+						s.portSpeed = speeds[1]
 						s.establish(setting{source: source}, seed)
 						r, drain := rand.New(rand.NewPCG(seed, 3)), 200000*time.Second/time.Duration(speeds[0])
 						for range 12 {

@@ -90,6 +90,7 @@ func (e *simEnd) hasEnded() bool {
 func newSimEnd(local, remote string) *simEnd {
 	e := &simEnd{cfg: DefaultConfig()}
 	e.cfg.IPCP.Local, e.cfg.IPCP.Remote = netip.MustParseAddr(local), netip.MustParseAddr(remote)
+	e.cfg.Compression = CompressionConfig{} // the loads repeat their packets
 	e.cfg.OnRecord = func(r control.Record) {
 		e.mu.Lock()
 		defer e.mu.Unlock()
@@ -101,13 +102,14 @@ func newSimEnd(local, remote string) *simEnd {
 
 // sim is two ends and the line between them, in virtual time.
 type sim struct {
-	t       *testing.T
-	a, b    *simEnd
-	config  line.Config
-	line    *line.Line
-	prepare func(*manager) // just before each link runs
-	loads   sync.WaitGroup
-	quiet   chan struct{} // closed to end the loads
+	t         *testing.T
+	a, b      *simEnd
+	config    line.Config
+	line      *line.Line
+	portSpeed int            // what the ports claim
+	prepare   func(*manager) // just before each link runs
+	loads     sync.WaitGroup
+	quiet     chan struct{} // closed to end the loads
 }
 
 // simulate runs f with a sim whose line has the same settings both ways. f may
@@ -120,7 +122,7 @@ func simulate(t *testing.T, settings line.Settings, f func(*sim)) {
 			config: line.Config{Seed: 1, AtoB: settings, BtoA: settings, Grain: 250 * time.Millisecond},
 			quiet:  make(chan struct{}),
 		}
-		s.a.cfg.LineRate, s.b.cfg.LineRate = settings.Baud, settings.Baud
+		s.portSpeed = settings.Baud
 		defer s.close()
 		f(s)
 	})
@@ -139,9 +141,16 @@ func (s *sim) close() {
 	}
 }
 
+type simPort struct {
+	*line.End
+	speed int
+}
+
+func (p simPort) Rate() int { return p.speed }
+
 func (s *sim) run(e *simEnd, end *line.End) {
 	s.t.Helper()
-	link, err := NewLink(end, e.iface, e.cfg)
+	link, err := NewLink(simPort{end, s.portSpeed}, e.iface, e.cfg)
 	if err != nil {
 		s.t.Fatal(err)
 	}

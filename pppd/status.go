@@ -35,6 +35,9 @@ func (m *manager) status() control.Status {
 	if m.cfg.LineRate > 0 {
 		s.Speed = new(m.cfg.LineRate)
 	}
+	if rate := m.flight.Rate(); rate > 0 {
+		s.Rate = &rate
+	}
 	if m.watch.meter != nil {
 		s.MTU, s.Period = new(m.mtu()), new(m.watch.meter.PeriodLength().Seconds())
 	}

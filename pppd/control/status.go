@@ -27,6 +27,8 @@ type Status struct {
 	MTU      *int    `json:"mtu"`
 	// Speed is the port's speed in baud, or the configured line rate.
 	Speed *int `json:"speed"`
+	// Rate is the true outbound rate in baud, learnt while data filled the line.
+	Rate *int `json:"rate"`
 
 	Quality Quality `json:"quality"`
 	Source  Source  `json:"source"`
@@ -42,7 +44,7 @@ type Status struct {
 	RoundTrip *RoundTrip `json:"round_trip"`
 	Ping      *RoundTrip `json:"ping"`
 	// QueueDrops counts packets that never reached the line because our queue
-	// was full. They are not line loss.
+	// was full or too slow. They are not line loss.
 	QueueDrops uint64 `json:"queue_drops"`
 	// BitErrorRate is estimated from recent loss, taking errors as independent.
 	// BestMTU is the MTU that would carry the most TCP payload at that rate.

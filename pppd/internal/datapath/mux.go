@@ -21,15 +21,19 @@ type Mux struct {
 	// drop it. While it is nil the queue is left alone.
 	Admit func(queue.Packet) (hdlc.Protocol, bool)
 
-	control, data *queue.Queue
-	ahead         int // control packets that must precede the first report
-	probe         []byte
-	overtaken     int
+	// Hold keeps back data and probes, while the line has no room for them.
+	Hold bool
+
+	control   *queue.FIFO
+	data      *queue.Flows
+	ahead     int // control packets that must precede the first report
+	probe     []byte
+	overtaken int
 }
 
 // NewMux returns a Mux that takes its data from q.
-func NewMux(data *queue.Queue) *Mux {
-	return &Mux{control: queue.New(controlLimit), data: data}
+func NewMux(data *queue.Flows) *Mux {
+	return &Mux{control: queue.NewFIFO(controlLimit), data: data}
 }
 
 // Control queues a copy of a control packet, if there is room.
@@ -48,6 +52,9 @@ func (m *Mux) StartReports(monitor *lqm.Monitor) { m.Reports, m.ahead = monitor,
 // Reset stops reports and probes, as LCP leaves the Opened state.
 func (m *Mux) Reset() { m.Reports, m.probe = nil, nil }
 
+// Backlogged reports whether data or a probe is waiting.
+func (m *Mux) Backlogged() bool { return len(m.probe) > 0 || m.Admit != nil && m.data.Len() > 0 }
+
 func (m *Mux) reportDue(now time.Time) bool {
 	if m.Reports == nil || m.ahead > 0 {
 		return false
@@ -56,15 +63,18 @@ func (m *Mux) reportDue(now time.Time) bool {
 	return !due.IsZero() && !now.Before(due)
 }
 
-func (m *Mux) next() (_ hdlc.Protocol, info []byte, ok bool) {
+func (m *Mux) next(now time.Time) (_ hdlc.Protocol, info []byte, ok bool) {
 	if p, ok := m.control.Pop(); ok {
 		m.ahead = max(0, m.ahead-1)
 		return hdlc.Protocol(p.Protocol), p.Data, true
 	}
+	if m.Hold {
+		return 0, nil, false
+	}
 	// Two full frames of data may overtake a probe, and no more: a line that
 	// data fills must still be testable.
 	for m.Admit != nil && (len(m.probe) == 0 || m.overtaken < len(m.probe)*3/2) {
-		p, ok := m.data.Pop()
+		p, ok := m.data.Pop(now)
 		if !ok {
 			break
 		}

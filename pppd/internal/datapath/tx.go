@@ -45,10 +45,12 @@ func (c *Counts) add(octets int, large bool) {
 	}
 }
 
-// Tx counts and frames what the Mux gives it. Nothing is dropped after it.
+// Tx compresses, counts and frames what the Mux gives it. Nothing is dropped after it.
 type Tx struct {
 	Counts
 	LargeInfo int
+	// Compress, if set, returns the form in which to send a packet.
+	Compress func(hdlc.Protocol, []byte) (hdlc.Protocol, []byte)
 
 	encoder *hdlc.Encoder
 	report  [lqm.ReportLen]byte
@@ -58,23 +60,28 @@ type Tx struct {
 func (t *Tx) SetFraming(f hdlc.Framing) { t.encoder = hdlc.NewEncoder(f) }
 
 // Pull appends the next frame to dst, if the Mux has one. Call it only when the
-// line has room, so that a report is filled in as late as it can be. The
-// frame's Info is valid until the following call.
-func (t *Tx) Pull(now time.Time, mux *Mux, dst []byte) (_ []byte, f hdlc.Frame, ok bool) {
+// line has room, so that a report is filled in as late as it can be. It returns
+// the frame, and the same as it was before compression. Their Info is valid
+// until the following call.
+func (t *Tx) Pull(now time.Time, mux *Mux, dst []byte) (_ []byte, f, plain hdlc.Frame, ok bool) {
 	if mux.reportDue(now) {
 		// The counts in a report include the report itself (RFC 1333 §2.3).
 		f = t.count(hdlc.LQR, t.report[:])
 		f.Info = mux.Reports.Send(now, uint32(t.Packets), uint32(t.Octets)).Append(t.report[:0])
-	} else if p, info, ok := mux.next(); ok {
-		f = t.count(p, info)
+		plain = f
+	} else if plain.Protocol, plain.Info, ok = mux.next(now); !ok {
+		return dst, f, plain, false
+	} else if t.Compress != nil {
+		f = t.count(t.Compress(plain.Protocol, plain.Info))
 	} else {
-		return dst, f, false
+		f = t.count(plain.Protocol, plain.Info)
 	}
 	start := len(dst)
 	dst = t.encoder.Append(dst, f.Protocol, f.Info)
 	f.Wire = len(dst) - start
+	plain.Wire = f.Wire
 	t.Wire += uint64(f.Wire)
-	return dst, f, true
+	return dst, f, plain, true
 }
 
 func (t *Tx) count(p hdlc.Protocol, info []byte) hdlc.Frame {

@@ -43,6 +43,8 @@ type Flight struct {
 	minRTT    time.Duration
 	recentRTT [8]time.Duration
 	answers   int
+
+	pace pacer
 }
 
 // reading is a count of octets at a time.
@@ -59,7 +61,7 @@ func NewFlight(baud, frame int, grace time.Duration) *Flight {
 		f.nominal = assumedRate
 	}
 	f.outRate = min(f.nominal, slowestRate)
-	f.inRate = f.outRate
+	f.inRate, f.pace.rate = f.outRate, f.nominal
 	return f
 }
 
@@ -100,6 +102,7 @@ func (f *Flight) Wrote(now time.Time, n int) {
 	f.written += uint64(n)
 	f.drained = later(f.drained, now).Add(timeFor(float64(n), f.outRate))
 	f.bound(now, hiddenLimit)
+	f.pace.wrote(now, n)
 }
 
 // bound applies the knowledge that at most backlog octets are still to leave.
@@ -128,6 +131,7 @@ func (f *Flight) mark(now time.Time, size int) Mark {
 	return Mark{
 		Sent: now, size: size, offset: f.written, left: left,
 		due: due, looked: now, read: f.read,
+		readAtSend: f.read, ahead: f.pace.frame, alone: f.pace.frame.count < int64(f.proven) || f.pace.frame.at.IsZero(),
 	}
 }
 
@@ -139,7 +143,7 @@ func (f *Flight) overdue(now time.Time, m *Mark) bool {
 	// The answer may be behind a burst of the peer's data, which the recent
 	// round trips did not meet. Wait while that burst lasts and fills the line.
 	read, elapsed := float64(f.read-m.read), now.Sub(m.looked)
-	burst := read/elapsed.Seconds() > 1.03*slices.Min(f.calm[:])
+	burst := read/elapsed.Seconds() > 1.1*slices.Min(f.calm[:])
 	if m.looked.Equal(m.Sent) {
 		elapsed = f.margin() // it need not have begun until the mark arrived
 	}

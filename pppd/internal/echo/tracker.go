@@ -26,7 +26,10 @@ type Mark struct {
 	looked     time.Time // when overdue last looked at it
 	read       int64     // what had been read by then
 	passedOver time.Time // when the peer last spoke without having seen it
-	overtaken  bool      // a later mark was answered
+	readAtSend int64
+	ahead      reading // the last frame of data before it
+	alone      bool    // all data before it was known to have left
+	overtaken  bool    // a later mark was answered
 }
 
 // Tracker follows the marks of one kind: LCP Echoes, pings or reports.
@@ -60,6 +63,7 @@ func (t *Tracker) Answer(now time.Time, id uint32) (Mark, bool) {
 	m, ok := t.take(id)
 	if ok {
 		t.Flight.answered(now, m, now.Sub(m.Sent))
+		t.Flight.steer(now, m)
 	}
 	return m, ok
 }

@@ -58,6 +58,9 @@ func (m *Meter) mayEcho(now time.Time) bool {
 	return !c.NoEcho && (!c.QuietEcho || !busy)
 }
 
+// Echoing reports whether echoes may be sent, and have been answered.
+func (m *Meter) Echoing(now time.Time) bool { return m.echoes.answered && m.mayEcho(now) }
+
 func (m *Meter) echoMissing() bool {
 	missed, _ := m.echoes.marks.Missed()
 	return missed > 0 && m.echoes.answered
@@ -68,7 +71,7 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 	send, dead := m.cfg.KeepAlive.Tick(now)
 	e.next, e.nextPadded = time.Time{}, time.Time{}
 	if m.mayEcho(now) && !e.marks.Full() {
-		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) {
+		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || e.answered && m.cfg.Flight.WantsMark() {
 			send = true
 		}
 		if at := m.paddedEchoAt(); at.After(now) {
@@ -80,6 +83,7 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 	if send {
 		e.id++
 		e.sent, e.lastAt, e.wire = e.sent+1, now, m.cfg.Tx.Wire+m.cfg.Rx.Wire
+		m.cfg.Flight.Marked()
 		m.cfg.Sender.SendEcho(e.id, nil)
 	}
 	if m.mayEcho(now) && !e.marks.Full() {
@@ -200,7 +204,7 @@ func (m *Meter) echoLost(mark echo.Mark) {
 	if mark.Count == paddedEcho {
 		m.trips.large.addOne(true)
 	} else {
-		m.plan.suspect()
+		m.plan.suspect(true)
 	}
 	m.trips.all.addOne(true)
 }

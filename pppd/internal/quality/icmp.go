@@ -3,6 +3,8 @@ package quality
 import (
 	"encoding/binary"
 	"net/netip"
+
+	"pppq/pppd/internal/inet"
 )
 
 // ICMP echo (RFC 792) in IPv4 (RFC 791).
@@ -25,8 +27,8 @@ func icmpEchoRequest(from, to netip.Addr, id, seq uint16) []byte {
 	p := []byte{versionAndLength, 0, 0, pingLen, 0, 0, dontFragment, 0, ttl, protocolICMP, 0, 0}
 	p = append(append(p, from.AsSlice()...), to.AsSlice()...)
 	p = be.AppendUint16(be.AppendUint16(append(p, icmpRequest, 0, 0, 0), id), seq)
-	be.PutUint16(p[10:], checksum(p[:ipHeaderLen]))
-	be.PutUint16(p[ipHeaderLen+2:], checksum(p[ipHeaderLen:]))
+	inet.SealIPv4(p[:ipHeaderLen])
+	be.PutUint16(p[ipHeaderLen+2:], inet.Checksum(p[ipHeaderLen:]))
 	return p
 }
 
@@ -44,14 +46,4 @@ func parseICMPEcho(p []byte, icmpType byte) (icmpEcho, bool) {
 		from: netip.AddrFrom4([4]byte(p[12:])), to: netip.AddrFrom4([4]byte(p[16:])),
 		id: be.Uint16(p[header+4:]), seq: be.Uint16(p[header+6:]),
 	}, true
-}
-
-// checksum is the Internet checksum (RFC 1071) of an even number of octets.
-func checksum(p []byte) uint16 {
-	var sum uint32
-	for ; len(p) >= 2; p = p[2:] {
-		sum += uint32(binary.BigEndian.Uint16(p))
-	}
-	sum = sum>>16 + sum&0xffff
-	return ^uint16(sum + sum>>16)
 }

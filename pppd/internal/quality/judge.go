@@ -31,7 +31,8 @@ type plan struct {
 	lastFault        *Fault
 }
 
-func (p *plan) suspect() { p.doubt, p.lossSeen = max(p.doubt, 1), true }
+// suspect starts small probes. A sure loss also calls for a check of large frames.
+func (p *plan) suspect(sure bool) { p.doubt, p.lossSeen = max(p.doubt, 1), p.lossSeen || sure }
 
 // streams returns what a source measures on the line itself.
 func (m *Meter) streams(source Source) []*stream {

@@ -209,7 +209,7 @@ func Earliest(times ...time.Time) (first time.Time) {
 func (m *Meter) Tick(now time.Time) (ended *Period, dead bool) {
 	m.discount()
 	if m.echoes.marks.Tick(now) && m.echoes.answered {
-		m.plan.suspect()
+		m.plan.suspect(false)
 	}
 	if m.pings.marks.Tick(now) {
 		m.plan.pingDoubt = max(m.plan.pingDoubt, 1)

@@ -77,7 +77,7 @@ func (m *Meter) Report(now time.Time, report lqm.Report, iv lqm.Interval) {
 
 	r.marks.Tick(now)
 	if r.stale, _ = r.marks.Missed(); r.stale > 0 {
-		m.plan.suspect()
+		m.plan.suspect(false)
 	}
 	r.heard, r.last, r.late, r.charged = true, now, false, false
 	r.quiet, r.absent = 0, false
@@ -109,7 +109,7 @@ func (m *Meter) sampleLoss(s *stream, l lqm.Loss, largeSent int64) {
 	l.PacketsSent, l.PacketsLost = largeSent, max(0, min(m.largeLost(l), largeSent, s.all.lost-before))
 	s.large.add(l)
 	if s.all.lost > before {
-		m.plan.suspect()
+		m.plan.suspect(true)
 	}
 }
 
@@ -158,7 +158,7 @@ func (m *Meter) tickReports(now time.Time) {
 	if !r.late && !now.Before(m.lateAt()) {
 		r.late = true
 		m.cfg.Reports.Prompt(now)
-		m.plan.doubt = max(m.plan.doubt, 1)
+		m.plan.suspect(false)
 	}
 	if m.hurrying() && !r.hurried && !now.Before(m.hurryAt()) {
 		r.hurried = true

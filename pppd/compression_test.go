@@ -1,0 +1,134 @@
+package pppd
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"pppq/testbench/line"
+)
+
+func textPacket(n int) []byte {
+	return fmt.Appendf([]byte{0x45}, "%06d %s", n, bytes.Repeat([]byte("meter reading "), 40))
+}
+
+func TestDeflateRecoversAfterLoss(t *testing.T) {
+	simulate(t, line.Settings{Baud: 115200, Delay: 100 * time.Millisecond}, func(s *sim) {
+		s.a.cfg.Compression, s.b.cfg.Compression = DefaultConfig().Compression, DefaultConfig().Compression
+		s.b.onPacket = func(p []byte) {
+			if !bytes.Equal(p[7:], textPacket(0)[7:]) {
+				t.Errorf("received %q", p)
+			}
+		}
+		s.connect()
+		time.Sleep(time.Second)
+		send := func(packets int) (arrived int, wire int64) {
+			before, bytesBefore := s.b.received(), s.line.Account(line.AtoB).BytesSent
+			for n := range packets {
+				s.a.iface.Send(textPacket(n))
+				time.Sleep(70 * time.Millisecond)
+			}
+			time.Sleep(time.Second)
+			return s.b.received() - before, s.line.Account(line.AtoB).BytesSent - bytesBefore
+		}
+		wantClean := func() {
+			if arrived, wire := send(1000); arrived != 1000 || wire > 1000*560/10 {
+				t.Errorf("on a clean line %d of 1000 arrived, in %d bytes", arrived, wire)
+			}
+		}
+		wantClean()
+		// Each loss would cost three more packets, were compression not held off.
+		s.fault(dropping(0.05), bothWays...)
+		if arrived, _ := send(4000); arrived < 3700 {
+			t.Errorf("at 5%% loss, %d of 4000 arrived", arrived)
+		}
+		s.mend()
+		send(5000)
+		wantClean()
+	})
+}
+
+func TestCompressionIsOnlyUsedByAgreement(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.a.cfg.Compression = DefaultConfig().Compression
+		s.connect()
+		time.Sleep(time.Minute)
+		before := s.line.Account(line.AtoB).BytesSent
+		s.a.iface.Send(textPacket(1))
+		time.Sleep(time.Second)
+		if sent := s.line.Account(line.AtoB).BytesSent - before; s.b.received() != 1 || sent < 560 {
+			t.Errorf("%d packets arrived, in %d bytes", s.b.received(), sent)
+		}
+	})
+}
+
+// tcpPacket is the nth segment of a transfer.
+func tcpPacket(n int, data []byte) []byte {
+	size, seq := 40+len(data), n*len(data)
+	header := []byte{
+		0x45, 0, byte(size >> 8), byte(size), byte(n >> 8), byte(n), 0x40, 0, 64, 6, 0, 0, 192, 0, 2, 1, 192, 0, 2, 2,
+		0, 80, 4, 0, byte(seq >> 24), byte(seq >> 16), byte(seq >> 8), byte(seq), 0, 0, 0, 1, 0x50, 0x10, 39: 0,
+	}
+	return append(header, data...)
+}
+
+type countingHost struct{ packets int }
+
+func (h *countingHost) Up(Network) error { return nil }
+func (h *countingHost) Down(Network)     {}
+func (h *countingHost) Deliver([]byte) error {
+	h.packets++
+	return nil
+}
+
+// The two managers are joined directly, so that nothing else can allocate.
+func TestForwardingAllocatesNothing(t *testing.T) {
+	random := ipPacket(rand.New(rand.NewPCG(1, 1)), 64*1460)
+	for name, c := range map[string]struct {
+		compression CompressionConfig
+		data        []byte
+	}{
+		"plain":          {CompressionConfig{}, random},
+		"incompressible": {DefaultConfig().Compression, random},
+		"compressible":   {DefaultConfig().Compression, bytes.Repeat([]byte("meter reading "), len(random))},
+	} {
+		var ends [2]*manager
+		host, now := new(countingHost), time.Now()
+		for i, e := range []*simEnd{newSimEnd("192.0.2.1", "192.0.2.2"), newSimEnd("192.0.2.2", "192.0.2.1")} {
+			e.cfg.Compression, e.cfg.OnRecord, e.cfg.LineRate = c.compression, nil, 100_000_000
+			ends[i], _ = newManager(e.cfg, NewInterface(host))
+			ends[i].start(now)
+		}
+		var wire []byte
+		step := func() {
+			now = now.Add(time.Millisecond)
+			for i, m := range ends {
+				m.now = now
+				m.tick()
+				m.deadline(false)
+				wire = m.transmit(wire[:0])
+				ends[1-i].receive(wire)
+			}
+		}
+		var packets [][]byte
+		for n := range 3000 {
+			packets = append(packets, tcpPacket(n, c.data[n%64*1460:][:1460]))
+		}
+		forward := func() {
+			for _, p := range packets[:1000] {
+				ends[0].iface.Send(p)
+				step()
+			}
+			packets = packets[1000:]
+		}
+		for range 20 {
+			step()
+		}
+		forward()
+		if allocations := testing.AllocsPerRun(1, forward); allocations > 5 || host.packets != 3000 {
+			t.Errorf("%s: %v allocations for 1000 packets; %d of 3000 arrived", name, allocations, host.packets)
+		}
+	}
+}

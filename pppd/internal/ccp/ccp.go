@@ -1,0 +1,126 @@
+// Package ccp is the Compression Control Protocol (RFC 1962) with Deflate
+// (RFC 1979). A link runs without compression if the peers cannot agree on it.
+package ccp
+
+import (
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lcp/fsm"
+)
+
+// The protocols of RFC 1962 §2.
+const (
+	Control  hdlc.Protocol = 0x80fd
+	Datagram hdlc.Protocol = 0x00fd
+)
+
+// The codes of RFC 1962 §3.1.
+const (
+	resetRequest fsm.Code = 14
+	resetAck     fsm.Code = 15
+)
+
+// resetWait is how long a Reset-Ack may take beyond the wait for the line
+// (RFC 1979 §2).
+const resetWait = time.Second
+
+// Config is what CCP needs of its link.
+type Config struct {
+	// Receive and Send are the largest window each way, in bits, or zero for no
+	// compression in that direction.
+	Receive, Send int
+	// MRU bounds what a packet may expand to.
+	MRU    int
+	Limits fsm.Limits
+	// Transmit queues a packet ahead of all data, as fsm.Layer's Send does.
+	Transmit func(fsm.Packet) time.Duration
+	// Opened is told the windows that were agreed.
+	Opened func(receive, send int)
+}
+
+// Protocol is CCP, and the compressor and decompressor that it controls.
+type Protocol struct {
+	*fsm.Machine
+	options  options
+	deflater *deflater
+	inflater *inflater
+
+	resetID uint8
+	// askAgain is set from a Reset-Request of ours until its Ack.
+	askAgain time.Time
+}
+
+// New returns CCP in the Initial state.
+func New(cfg Config) *Protocol {
+	p := &Protocol{options: options{cfg: cfg}}
+	p.Machine = fsm.New(fsm.Config{Options: &p.options, Layer: layer{p}, Limits: cfg.Limits})
+	return p
+}
+
+type layer struct{ *Protocol }
+
+func (l layer) Send(p fsm.Packet) time.Duration { return l.options.cfg.Transmit(p) }
+func (l layer) Down()                           { l.deflater, l.inflater, l.askAgain = nil, nil, time.Time{} }
+func (l layer) Finished()                       {}
+
+func (l layer) Up() {
+	o := l.options
+	if o.send > 0 {
+		l.deflater = newDeflater(o.send)
+	}
+	if o.receive > 0 {
+		l.inflater = newInflater(o.receive, o.cfg.MRU)
+	}
+	o.cfg.Opened(o.receive, o.send)
+}
+
+// Receive takes a CCP packet from the peer.
+func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
+	switch {
+	case pkt.Code != resetRequest && pkt.Code != resetAck:
+		p.Machine.Receive(now, pkt)
+	case pkt.Code == resetRequest && p.deflater != nil:
+		p.deflater.reset()
+		p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: pkt.ID})
+	case pkt.Code == resetAck && p.inflater != nil && pkt.ID == p.resetID:
+		p.inflater.reset()
+		p.askAgain = time.Time{}
+	}
+}
+
+// Compress returns the form in which to send a packet. The slice is valid until
+// the following call.
+func (p *Protocol) Compress(protocol hdlc.Protocol, info []byte) (hdlc.Protocol, []byte) {
+	if p.deflater != nil && compressible(protocol) {
+		if packet := p.deflater.compress(protocol, info); packet != nil {
+			return Datagram, packet
+		}
+	}
+	return protocol, info
+}
+
+// Expand takes every good frame, and returns the packet that it holds, or false
+// if that is lost. The slice is valid until the following call.
+func (p *Protocol) Expand(now time.Time, protocol hdlc.Protocol, info []byte) (hdlc.Protocol, []byte, bool) {
+	if protocol != Datagram {
+		if p.inflater != nil && compressible(protocol) {
+			p.inflater.remember(protocol, info)
+		}
+		return protocol, info, true
+	}
+	if p.inflater == nil {
+		return 0, nil, false
+	}
+	if p.askAgain.IsZero() {
+		protocol, info, err := p.inflater.expand(info)
+		if err == nil {
+			return protocol, info, true
+		}
+		p.resetID = p.NextID()
+	}
+	if !now.Before(p.askAgain) {
+		p.askAgain = now.Add(resetWait + p.options.cfg.Transmit(fsm.Packet{Code: resetRequest, ID: p.resetID}))
+	}
+	return 0, nil, false
+}

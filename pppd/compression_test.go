@@ -10,13 +10,15 @@ import (
 	"pppq/testbench/line"
 )
 
+var compressAll = CompressionConfig{VJSlots: 16, DeflateReceive: 15, DeflateSend: 15}
+
 func textPacket(n int) []byte {
 	return fmt.Appendf([]byte{0x45}, "%06d %s", n, bytes.Repeat([]byte("meter reading "), 40))
 }
 
 func TestDeflateRecoversAfterLoss(t *testing.T) {
 	simulate(t, line.Settings{Baud: 115200, Delay: 100 * time.Millisecond}, func(s *sim) {
-		s.a.cfg.Compression, s.b.cfg.Compression = DefaultConfig().Compression, DefaultConfig().Compression
+		s.a.cfg.Compression, s.b.cfg.Compression = compressAll, compressAll
 		s.b.onPacket = func(p []byte) {
 			if !bytes.Equal(p[7:], textPacket(0)[7:]) {
 				t.Errorf("received %q", p)
@@ -52,7 +54,7 @@ func TestDeflateRecoversAfterLoss(t *testing.T) {
 
 func TestCompressionIsOnlyUsedByAgreement(t *testing.T) {
 	simulate(t, standard, func(s *sim) {
-		s.a.cfg.Compression = DefaultConfig().Compression
+		s.a.cfg.Compression = compressAll
 		s.connect()
 		time.Sleep(time.Minute)
 		before := s.line.Account(line.AtoB).BytesSent
@@ -91,8 +93,8 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 		data        []byte
 	}{
 		"plain":          {CompressionConfig{}, random},
-		"incompressible": {DefaultConfig().Compression, random},
-		"compressible":   {DefaultConfig().Compression, bytes.Repeat([]byte("meter reading "), len(random))},
+		"incompressible": {compressAll, random},
+		"compressible":   {compressAll, bytes.Repeat([]byte("meter reading "), len(random))},
 	} {
 		var ends [2]*manager
 		host, now := new(countingHost), time.Now()

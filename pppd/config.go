@@ -163,7 +163,7 @@ const (
 	ActionHangup  Action = "hangup"  // the Link ends, and the next is judged afresh
 )
 
-// DefaultConfig returns pppd's defaults, with LQR asked for every 5 s and
+// DefaultConfig returns pppd's defaults but for compression, which is off, with LQR asked for every 5 s and
 // judged by 3 of 5 periods with at most 10% loss. IPv6 is off, and the peer
 // need not authenticate.
 func DefaultConfig() Config {
@@ -174,10 +174,9 @@ func DefaultConfig() Config {
 			PAP:  AuthLimits{Restart: limits.Restart, MaxRequests: 10, Timeout: 30 * time.Second},
 			CHAP: AuthLimits{Restart: limits.Restart, MaxRequests: 10, Timeout: time.Minute},
 		},
-		IPCP:        IPCPConfig{StandIn: netip.AddrFrom4([4]byte{10, 64, 64, 64}), Limits: limits},
-		IPV6CP:      IPV6CPConfig{Limits: limits},
-		Compression: CompressionConfig{VJSlots: 16, DeflateReceive: ccp.MaxWindow, DeflateSend: ccp.MaxWindow},
-		Quality:     QualityConfig{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, Action: ActionLog},
+		IPCP:    IPCPConfig{StandIn: netip.AddrFrom4([4]byte{10, 64, 64, 64}), Limits: limits},
+		IPV6CP:  IPV6CPConfig{Limits: limits},
+		Quality: QualityConfig{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, Action: ActionLog},
 	}
 }
 

@@ -129,7 +129,7 @@ func measureRandomLine(t *testing.T, seed uint64) (lost int64) {
 		s.config.Seed, s.config.Tap = seed, truth.tap
 		for _, e := range []*simEnd{s.a, s.b} {
 			if seed%2 == 1 {
-				e.cfg.Compression = DefaultConfig().Compression
+				e.cfg.Compression = compressAll
 			}
 			c := &e.cfg.LCP
 			c.ACCM, c.NoPFC, c.NoACFC = accm, r.IntN(4) == 0, r.IntN(4) == 0

@@ -90,7 +90,6 @@ func (e *simEnd) hasEnded() bool {
 func newSimEnd(local, remote string) *simEnd {
 	e := &simEnd{cfg: DefaultConfig()}
 	e.cfg.IPCP.Local, e.cfg.IPCP.Remote = netip.MustParseAddr(local), netip.MustParseAddr(remote)
-	e.cfg.Compression = CompressionConfig{} // the loads repeat their packets
 	e.cfg.OnRecord = func(r control.Record) {
 		e.mu.Lock()
 		defer e.mu.Unlock()

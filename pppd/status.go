@@ -22,6 +22,10 @@ func (m *manager) status() control.Status {
 		Window: slices.Clone(v.window), QueueDrops: m.iface.queue.Drops(),
 		RoundTrip: roundTrip(totals.Echoes), Ping: roundTrip(totals.Pings), MIB: m.mib(),
 	}
+	s.Policy = &control.Policy{
+		K: v.stay.K, N: v.stay.N, RecoverK: v.recover.K, RecoverN: v.recover.N,
+		MaxLoss: m.cfg.Quality.MaxLoss, Action: string(m.cfg.Quality.Action),
+	}
 	s.In, s.Out = directions(m.rx.Counts, m.tx.Counts, totals.Figures)
 	if !m.since.IsZero() {
 		s.Since = new(m.since)

@@ -12,7 +12,7 @@ type verdict struct {
 	policy  lqm.Policy
 	// window is for status alone, as a plugin's policy does not show its own.
 	window        []control.Outcome
-	stay, recover int
+	stay, recover lqm.Rule
 }
 
 // adopt takes the policy of the first call.
@@ -23,7 +23,7 @@ func (v *verdict) adopt(c QualityConfig) {
 	if c.Recover == (lqm.Rule{}) {
 		c.Recover = lqm.Rule{K: c.Stay.N, N: c.Stay.N}
 	}
-	if v.policy, v.stay, v.recover = c.Policy, c.Stay.N, c.Recover.N; v.policy == nil {
+	if v.policy, v.stay, v.recover = c.Policy, c.Stay, c.Recover; v.policy == nil {
 		v.policy = &lqm.KOfN{Stay: c.Stay, Recover: c.Recover}
 	}
 }
@@ -41,9 +41,9 @@ func (v *verdict) judge(p *quality.Period) {
 	case next != v.quality:
 		v.quality, v.window = next, nil
 	case p.Outcome != lqm.NoEvidence:
-		size := v.stay
+		size := v.stay.N
 		if v.quality == lqm.Bad {
-			size = v.recover
+			size = v.recover.N
 		}
 		v.window = append(v.window, control.Outcome(p.Outcome.String()))
 		v.window = v.window[max(0, len(v.window)-size):]

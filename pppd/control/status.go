@@ -32,6 +32,7 @@ type Status struct {
 
 	Quality Quality `json:"quality"`
 	Source  Source  `json:"source"`
+	Policy  *Policy `json:"policy"`
 	// Period is the length of a policy period.
 	Period *float64 `json:"period"`
 	// Window is the outcome of the last N periods with evidence since quality
@@ -53,6 +54,16 @@ type Status struct {
 
 	MIB     *MIB     `json:"rfc1471"`
 	History []Record `json:"history"`
+}
+
+// Policy is the settings by which a link is judged.
+type Policy struct {
+	K        int     `json:"k"`
+	N        int     `json:"n"`
+	RecoverK int     `json:"recover_k"`
+	RecoverN int     `json:"recover_n"`
+	MaxLoss  float64 `json:"max_loss"`
+	Action   string  `json:"action"`
 }
 
 // Phase is a phase of RFC 1661 §3.2.

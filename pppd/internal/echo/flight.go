@@ -199,7 +199,7 @@ func (f *Flight) measureOut(now time.Time, m Mark) {
 
 func (f *Flight) measureIn(now time.Time) {
 	b := f.inBase
-	if elapsed := now.Sub(b.at); elapsed < rateWindow {
+	if elapsed := now.Sub(b.at); elapsed < max(rateWindow, 4*f.FrameTime()) {
 		return
 	} else if !b.at.IsZero() {
 		rate := float64(f.read-b.count) / elapsed.Seconds()

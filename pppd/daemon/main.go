@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"strconv"
 	"strings"
@@ -33,6 +34,7 @@ func Main(plugins ...Plugin) {
 	if program() == "chat" && !isSetID() {
 		os.Exit(chat.Main(os.Args[1:]))
 	}
+	economise()
 	status, err := start(plugins)
 	if err != nil {
 		// No log is running yet, and a detached caller may not see the terminal.
@@ -86,6 +88,18 @@ func start(plugins []Plugin) (exitStatus, error) {
 	defer log.Close()
 	d := &daemon{opt: o, log: log, parent: parent, onStdio: onStdio, config: o.Link}
 	return d.run(plugins), nil
+}
+
+// economise trades a little processor time for memory, unless the environment
+// says otherwise. Go's defaults let 4 MiB of garbage gather, and keep caches for
+// every core.
+func economise() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(25)
+	}
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) > 2 {
+		runtime.GOMAXPROCS(2)
+	}
 }
 
 func isSetID() bool { return os.Geteuid() != os.Getuid() || os.Getegid() != os.Getgid() }

@@ -149,6 +149,9 @@ func (p *page) figures(s control.Status) {
 	if s.Ping != nil {
 		p.row("Pings", roundTrip(s.Ping))
 	}
+	if s.Rate != nil {
+		p.row("True rate", "about "+grouped(int64(*s.Rate))+" baud outbound")
+	}
 	if s.BitErrorRate != nil && *s.BitErrorRate > 0 {
 		p.row("Bit errors", fmt.Sprintf("about %.1e; the MTU that would carry most is %s", *s.BitErrorRate, orDash(s.BestMTU)))
 	}

@@ -14,7 +14,7 @@ var now = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
 func echoLink() control.Status {
 	return control.Status{
 		Interface: "ppp0", Device: "/dev/ttyUSB0", PID: 812, Phase: control.PhaseNetwork, Since: new(now.Add(-192 * time.Second)),
-		Local: new(netip.MustParseAddr("10.0.0.1")), Remote: new(netip.MustParseAddr("10.0.0.2")), MTU: new(1500), Speed: new(115200),
+		Local: new(netip.MustParseAddr("10.0.0.1")), Remote: new(netip.MustParseAddr("10.0.0.2")), MTU: new(1500), Speed: new(115200), Rate: new(19200),
 		PeerName: new("evil\x1b[2J"), Quality: control.QualityGood, Source: control.SourceEcho, Period: new(5.0),
 		Window:    []control.Outcome{control.OutcomeSuccess, control.OutcomeFailure, control.OutcomeSuccess},
 		In:        control.Direction{Packets: 1200, Octets: 1234567, Errors: new(uint64(2))},
@@ -38,6 +38,7 @@ func TestText(t *testing.T) {
   Quality     good, from LCP echoes, judged every 5 s
   Periods     2 of the last 3 succeeded: ok FAIL ok
   Echoes      lost 1 of 40 (2.5%), round trip 16 ms (4.2 ms to 1.3 s), jitter -
+  True rate   about 19,200 baud outbound
 
               Packets  Octets     Packets lost  Octets lost  Damaged  Discarded
   Inbound     1,200    1,234,567  -             -            2        -

@@ -63,6 +63,7 @@ type Options struct {
 
 	settings                               []setting
 	identifiersFromIPv4, identifierFromMAC bool
+	noVJ, noCCP                            bool
 	holdoffGiven                           bool
 }
 
@@ -97,6 +98,7 @@ const (
 
 func defaults(etc string) *Options {
 	link := pppd.DefaultConfig()
+	link.Compression = defaultCompression
 	link.IPV6CP.Enabled, link.IPV6CP.Optional = true, true
 	return &Options{
 		Etc:          etc,
@@ -144,6 +146,7 @@ func (o *Options) settle() error {
 		o.Warnings = append(o.Warnings, "lcp-echo-failure does nothing without lcp-echo-interval")
 	}
 	o.settleAuth()
+	o.settleCompression()
 	return cmp.Or(o.settleIPv6(), o.settleQuality())
 }
 

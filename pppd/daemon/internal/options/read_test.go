@@ -108,6 +108,17 @@ func TestServersAndIPv6(t *testing.T) {
 	}
 }
 
+func TestCompression(t *testing.T) {
+	for args, want := range map[string]pppd.CompressionConfig{
+		"":                                     {VJSlots: 16, DeflateReceive: 15, DeflateSend: 15},
+		"novj vj-max-slots 4 noccp deflate 12": {},
+		"novjccomp vj-max-slots 4 deflate 8":   {VJSlots: 4, VJKeepID: true, DeflateReceive: 9, DeflateSend: 9},
+		"-vj nodeflate deflate 0,12":           {DeflateSend: 12},
+	} {
+		equal(t, args, mustRead(t, nil, args).Link.Compression, want)
+	}
+}
+
 func TestHoldoffDefault(t *testing.T) {
 	for args, want := range map[string]time.Duration{"persist": 0, "connect x": 30 * time.Second, "holdoff 0 connect x": 0} {
 		equal(t, args, mustRead(t, nil, args).Holdoff, want)
@@ -155,6 +166,7 @@ func TestErrorsNameTheOptionAndTheNextStep(t *testing.T) {
 		"ipv6 fe80::1":                        "ipv6 fe80::1: want",
 		"noip noipv6":                         "nothing to carry",
 		"allow-ip 10.0.0.0/33":                "allow-ip 10.0.0.0/33: ",
+		"deflate 7":                           "deflate 7: want",
 		"line-rate 0":                         "line-rate 0: want",
 		"lqm-action close lqm-ping 192.0.2.1": "lqm-action close could never recover with lqm-ping",
 	} {

@@ -47,6 +47,7 @@ var table = []section{
 	{"Authentication", authOptions},
 	{"Addresses and routes", networkOptions},
 	{"IPv6", ipv6Options},
+	{"Compression", compressionOptions},
 	{"Files, hooks and the process", processOptions},
 	{"Accepted, with no effect", harmlessOptions},
 	{"Refused", refusedOptions},
@@ -110,10 +111,8 @@ func each(c class, reason string, usages ...string) []option {
 
 var harmlessOptions = slices.Concat(
 	each(harmless, "IPX is never offered", "noipx|-ipx"),
-	each(harmless, "packets are never compressed",
-		"noccp|-ccp", "bsdcomp NR,NT", "nobsdcomp|-bsdcomp", "deflate NR,NT", "nodeflate|-deflate", "nodeflatedraft",
-		"predictor1", "nopredictor1|-predictor1"),
-	each(harmless, "TCP headers are never compressed", "novj|-vj", "novjccomp|-vjccomp", "vj-max-slots N"),
+	each(harmless, "packets are compressed only with Deflate, under its standard number",
+		"bsdcomp NR,NT", "nobsdcomp|-bsdcomp", "nodeflatedraft", "predictor1", "nopredictor1|-predictor1"),
 	each(harmless, "encryption is never offered",
 		"nomppe|-mppe", "nomppe-40|-mppe-40", "nomppe-128|-mppe-128", "mppe-stateful", "nomppe-stateful", "noecp|-ecp"),
 	each(harmless, "multilink is never offered",

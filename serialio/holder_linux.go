@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -15,8 +16,12 @@ import (
 )
 
 func busy(path string, pid int) *BusyError {
+	return &BusyError{Path: path, PID: pid, Command: command(pid)}
+}
+
+func command(pid int) string {
 	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
-	return &BusyError{Path: path, PID: pid, Command: strings.TrimSuffix(string(name), "\n")}
+	return strings.TrimSuffix(string(name), "\n")
 }
 
 // alive reports whether process pid runs. One that has died and not yet been
@@ -54,25 +59,27 @@ func flockHolder(path string) int {
 // opener returns the one other process that is seen to have path open. With
 // none or several it returns 0, rather than blame the wrong one.
 func opener(path string) int {
+	if all := users(path); len(all) == 1 {
+		return all[0].PID
+	}
+	return 0
+}
+
+func users(path string) []User {
 	target, err := filepath.EvalSymlinks(path)
 	if err != nil {
-		return 0
+		return nil
 	}
 	target, _ = filepath.Abs(target)
-	found := 0
+	var found []User
 	links, _ := filepath.Glob("/proc/[0-9]*/fd/*")
 	for _, link := range links {
 		if to, _ := os.Readlink(link); to != target {
 			continue
 		}
-		pid, _ := strconv.Atoi(strings.Split(link, "/")[2])
-		if pid == os.Getpid() || pid == found {
-			continue
+		if pid, _ := strconv.Atoi(strings.Split(link, "/")[2]); pid != os.Getpid() {
+			found = append(found, User{PID: pid, Command: command(pid)})
 		}
-		if found != 0 {
-			return 0
-		}
-		found = pid
 	}
-	return found
+	return slices.Compact(found)
 }

@@ -12,8 +12,9 @@ import (
 // random stream of its own, and only when it strikes, so that neither the size
 // of the pieces nor the order of the work affects the outcome.
 type faults struct {
-	account *Account
-	cut     bool
+	account       *Account
+	cut, sevenBit bool
+	swallow       uint32
 
 	bitError, burstError, dropByte, insertByte, dropFrame chance
 	spells                                                spells
@@ -40,7 +41,7 @@ func newFaults(seed uint64, d Direction, account *Account) faults {
 }
 
 func (f *faults) set(t time.Duration, s Settings) {
-	f.cut = s.Cut
+	f.cut, f.sevenBit, f.swallow = s.Cut, s.SevenBit, s.Swallow
 	f.bitError.set(s.BitErrorRate)
 	f.burstError.set(s.Burst.BitErrorRate)
 	f.dropByte.set(s.DropByte)
@@ -60,7 +61,7 @@ func (f *faults) apply(out *bytes.Buffer, p []byte, when pace) {
 		n, dropped := f.nextRun(p)
 		if !dropped {
 			f.invertBits(p[:n], when)
-			f.dropBytes(out, p[:n])
+			f.dropBytes(out, f.filter(p[:n]))
 		}
 		p = p[n:]
 		when.send(n)
@@ -105,6 +106,26 @@ func (f *faults) invertBits(p []byte, when pace) {
 		p = p[n:]
 		when.send(n)
 	}
+}
+
+// filter does, in place, what a path that is not transparent does.
+func (f *faults) filter(p []byte) []byte {
+	if !f.sevenBit && f.swallow == 0 {
+		return p
+	}
+	kept := p[:0]
+	for _, c := range p {
+		if f.sevenBit {
+			f.account.BitErrors += int64(c >> 7)
+			c &= 0x7f
+		}
+		if f.swallow>>c&1 == 1 {
+			f.account.BytesDropped++
+		} else {
+			kept = append(kept, c)
+		}
+	}
+	return kept
 }
 
 func (f *faults) dropBytes(out *bytes.Buffer, p []byte) {

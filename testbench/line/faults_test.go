@@ -130,3 +130,19 @@ func TestDirectionsAreIndependent(t *testing.T) {
 		t.Error("both directions met the same faults")
 	}
 }
+
+func TestPathsThatAreNotTransparent(t *testing.T) {
+	for _, c := range []struct {
+		settings      line.Settings
+		want          string
+		bits, dropped int64
+	}{
+		{line.Settings{SevenBit: true}, "a\x7f\x11\x13\x12\x11", 2, 0},
+		{line.Settings{Swallow: 0xa0000}, "a\xff\x12\x91", 0, 2},
+	} {
+		got, account := carry(t, line.Config{AtoB: c.settings}, []byte("a\xff\x11\x13\x12\x91"), 4)
+		if string(got) != c.want || account.BitErrors != c.bits || account.BytesDropped != c.dropped {
+			t.Errorf("%+v: got %q and %+v", c.settings, got, account)
+		}
+	}
+}

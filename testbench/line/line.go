@@ -55,6 +55,11 @@ type Settings struct {
 	Burst Burst
 	// Cut makes all that is sent vanish. It still takes its time to send.
 	Cut bool
+	// SevenBit clears the top bit of each octet.
+	SevenBit bool
+	// Swallow has bit n set if the control character n vanishes, as XON and XOFF
+	// do in equipment that obeys them.
+	Swallow uint32
 
 	// Ignore is the receiver's ACCM: bit n is set if it discards the control
 	// character n (RFC 1662 §7.1). It changes only the account, in which a frame
@@ -123,8 +128,8 @@ type Account struct {
 	FramesLost, OctetsLost int64
 
 	BytesSent     int64
-	BitErrors     int64 // bits inverted, in bursts or not
-	BytesDropped  int64 // by DropByte
+	BitErrors     int64 // bits inverted, in bursts or not, or cleared by SevenBit
+	BytesDropped  int64 // by DropByte or Swallow
 	BytesInserted int64 // by InsertByte
 	FramesDropped int64 // by DropFrame
 	BytesCut      int64 // sent while the line was cut

@@ -42,8 +42,12 @@ var Settings = []Setting{
 		func(s *line.Settings) *float64 { return &s.DropFrame }, parseChance, showChance),
 	setting("cut", "", "let nothing through",
 		func(s *line.Settings) *bool { return &s.Cut }, parseSwitch, strconv.FormatBool),
+	setting("seven-bit", "", "clear the top bit of each byte",
+		func(s *line.Settings) *bool { return &s.SevenBit }, parseSwitch, strconv.FormatBool),
+	setting("swallow", "HEX", "control characters that vanish, as an\nasyncmap: a0000 is XON and XOFF",
+		func(s *line.Settings) *uint32 { return &s.Swallow }, parseACCM, showACCM),
 	setting("accm", "HEX", "control characters that the receiver\ndiscards; it affects only the account",
-		func(s *line.Settings) *uint32 { return &s.Ignore }, parseACCM, func(m uint32) string { return fmt.Sprintf("%08x", m) }),
+		func(s *line.Settings) *uint32 { return &s.Ignore }, parseACCM, showACCM),
 }
 
 func setting[T any](name, value, help string, field func(*line.Settings) *T, parse func(string) (T, error), show func(T) string) Setting {
@@ -145,3 +149,5 @@ func parseACCM(text string) (uint32, error) {
 	}
 	return uint32(m), nil
 }
+
+func showACCM(m uint32) string { return fmt.Sprintf("%08x", m) }

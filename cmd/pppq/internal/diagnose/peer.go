@@ -1,0 +1,156 @@
+package diagnose
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"pppq/hdlc"
+	"pppq/lcp"
+	"pppq/pppd/dissect"
+)
+
+// examinePeer measures the line to a peer that has answered.
+func (s *session) examinePeer() {
+	t := s.talk
+	defer t.leave()
+	s.step("Measuring the line to the peer")
+	opened := t.negotiate(s.end)
+	e := newEchoer(t)
+	// A first look at the noise tells how much a lost test character means.
+	e.measure(firstRounds, s.by(byFirstEchoes))
+	var out, in passage
+	if e.settle(0, s.by(byControls)) {
+		in = e.inbound(s.by(byInbound))
+		out = e.outbound(s.by(byControls))
+	}
+	e.measure(laterRounds, s.end)
+	in.confirm(e.strikes(doubt))
+	out.confirm(e.strikes(doubt))
+	echoes, good, damaged, trials := e.decided(), t.good, t.damaged, t.arrivals
+
+	s.describePeer()
+	s.Echoes = bySize(echoes)
+	switch {
+	case t.terminated:
+		s.note("The peer ended the link before the tests were over.")
+	case !opened:
+		s.note("The peer answers, but LCP did not open in time, so no echoes were sent.")
+	case len(echoes) == 0:
+		s.note("LCP opened, but no Echo-Request was answered.")
+	}
+	lost := 0
+	for _, sum := range s.Echoes {
+		lost += sum.Lost
+		s.note("Echoes of %d octets: %d of %d lost, round trip %s.", sum.Size, sum.Lost, sum.Sent, milliseconds(sum.RoundTrip))
+	}
+	s.note("Frames received: %d intact, %d damaged.", good, damaged)
+	if len(echoes) > 0 {
+		trials = nil
+		for _, p := range echoes {
+			trials = append(trials, trial{bits: 2 * 8 * p.wire, failed: p.lost})
+		}
+		s.notePassages(out, in)
+	}
+
+	switch limited := damaged == 0 && onlyLargestLost(s.Echoes); {
+	case len(out.eaten)+len(in.eaten) > 0:
+		asyncmap, options := cure(out, in)
+		s.Asyncmap = &asyncmap
+		s.conclude(EatsControls, "The path swallows or alters control characters.",
+			"Add \""+options+"\" to the PPP options at both ends. Or make the path transparent: "+
+				"turn off XON/XOFF flow control and escape characters in each modem or terminal server on the way.")
+	case !limited && max(lost, damaged) >= noiseEvents:
+		s.explainNoise(trials)
+	case limited:
+		s.conclude(OK, "A PPP peer answers, but not to the largest echoes.",
+			"Start PPP"+s.credentials()+". Some peers ignore large echoes. If large packets are lost too, a buffer "+
+				"on the way is overflowing: turn on RTS/CTS flow control, or set \"mtu 256 mru 256\".")
+	case !out.finished || !in.finished || lost+damaged > 0:
+		s.conclude(OK, "A PPP peer answers, but the evidence is too thin to call the line clean.",
+			"Start PPP"+s.credentials()+", with the debug option. For more evidence, diagnose with a longer --timeout, or run \"pppq bert\".")
+	default:
+		s.note("No error in %d bits: the bit error rate is below %.0e, with 95%% confidence.", totalBits(trials), 3/float64(totalBits(trials)))
+		s.conclude(OK, "A PPP peer answers, and the line is clean.",
+			"Start PPP"+s.credentials()+". If it fails, the cause is in the options or secrets: add debug, and read the log.")
+	}
+}
+
+// onlyLargestLost is a limit on size, which noise would not draw so sharply.
+func onlyLargestLost(sums []Echoes) bool {
+	last := len(sums) - 1
+	return last > 0 && sums[last].Lost == sums[last].Sent && !slices.ContainsFunc(sums[:last], func(e Echoes) bool { return e.Lost > 0 })
+}
+
+func (s *session) notePassages(out, in passage) {
+	if len(out.eaten) > 0 {
+		s.note("On the way to the peer, these do not get through: %s.", names(out.eaten))
+	}
+	if len(in.eaten) > 0 {
+		s.note("On the way from the peer, these do not get through: %s.", names(in.eaten))
+	}
+	switch {
+	case !out.finished || !in.finished:
+		s.note("The test of control characters did not finish; a longer --timeout may let it.")
+	case len(out.eaten)+len(in.eaten) == 0:
+		s.note("Control characters that the peer leaves unescaped pass both ways.")
+	}
+}
+
+func (s *session) credentials() string {
+	if s.Peer == nil || s.Peer.Authentication == nil {
+		return ""
+	}
+	return " with a user name and a secret for " + *s.Peer.Authentication
+}
+
+func (s *session) describePeer() {
+	t := s.talk
+	if t.offer == nil {
+		return
+	}
+	o := parse(t.offer)
+	p := &Peer{Options: []string{}, MRU: o.MRU, Asyncmap: fmt.Sprintf("%08x", o.ACCM), Authentication: known(method(o.Auth)), LQR: t.speaksLQR}
+	if o.LQR {
+		p.LQR = new(true)
+	}
+	for _, opt := range t.offer {
+		p.Options = append(p.Options, dissect.Option(hdlc.LCP, opt))
+	}
+	s.Peer = p
+	if len(p.Options) > 0 {
+		s.note("The peer asks for %s.", strings.Join(p.Options, " "))
+	}
+	if p.Authentication != nil {
+		s.note("It wants us to authenticate with %s.", *p.Authentication)
+	} else {
+		s.note("It asks for no authentication.")
+	}
+	if p.LQR != nil && *p.LQR {
+		s.note("It speaks LQR, so pppqd can count the loss in each direction.")
+	} else if p.LQR != nil {
+		s.note("It does not speak LQR, so pppqd will judge the line by echoes.")
+	}
+}
+
+func method(a lcp.Auth) string {
+	const (
+		chap = uint16(hdlc.CHAP)
+		eap  = 0xc227
+	)
+	name, ok := map[lcp.Auth]string{
+		{}: "", {Protocol: uint16(hdlc.PAP)}: "PAP", {Protocol: eap}: "EAP", {Protocol: chap, Algorithm: 5}: "CHAP",
+		{Protocol: chap, Algorithm: 0x80}: "MS-CHAP", {Protocol: chap, Algorithm: 0x81}: "MS-CHAPv2",
+	}[a]
+	if !ok {
+		return fmt.Sprintf("protocol 0x%04x", a.Protocol)
+	}
+	return name
+}
+
+func milliseconds(seconds *float64) string {
+	if seconds == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%.1f ms", *seconds*1000)
+}

@@ -1,0 +1,269 @@
+package diagnose
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lcp"
+	"pppq/lcp/fsm"
+)
+
+const (
+	magicLen  = 4
+	maxMRU    = 1500
+	frameRoom = 100 // octets on the wire that hold any Configure packet
+)
+
+// talk is just enough LCP to question a peer. Package lcp would not do: this
+// agrees to whatever is asked, authentication included, and then goes no
+// further than echoes, which are answered in any phase (RFC 1661 §3.5).
+type talk struct {
+	wire    *wire
+	decoder *hdlc.Decoder
+	nextID  uint8
+
+	// The first request only asks whether the peer speaks LQR. The link opens
+	// without, or the peer would miss our reports and might hang up.
+	ours      lcp.Options
+	asked     map[uint8]time.Time // requests for ours, by Identifier
+	waiting   *fsm.Packet         // the peer's request, until the first is answered
+	theirs    lcp.Options
+	gotAck    bool
+	sentAck   bool
+	epoch     int           // counts the peer's requests
+	roundTrip time.Duration // of the first request that was answered
+
+	requests   int
+	answered   bool
+	looped     bool
+	live       bool // the peer's frames are not only left over
+	terminated bool
+	offer      []fsm.Option // nil until the peer's first request
+	speaksLQR  *bool
+
+	good, damaged int
+	arrivals      []trial
+	onTrial       bool // frames are being damaged on purpose, and are not counted
+	// onFrame sees each frame, damaged or not, and onReply each Echo-Reply.
+	onFrame func(hdlc.Frame)
+	onReply func(id uint8)
+}
+
+func newTalk(w *wire) *talk {
+	t := &talk{
+		wire: w, decoder: hdlc.NewDecoder(maxMRU), nextID: uint8(rand.Uint32()),
+		ours: lcp.Defaults(), theirs: lcp.Defaults(), asked: map[uint8]time.Time{},
+	}
+	t.ours.LQR, t.ours.Period = true, time.Minute
+	for t.ours.Magic == 0 || !plain(binary.BigEndian.AppendUint32(nil, t.ours.Magic)) {
+		t.ours.Magic = rand.Uint32()
+	}
+	return t
+}
+
+// plain reports whether p has nothing that a path might swallow, and no letter
+// A, with which every modem command begins. "A/" alone could redial.
+func plain(p []byte) bool {
+	return !slices.ContainsFunc(p, func(c byte) bool { return c&0x5f == 'A' || slices.Contains(suspects, c) })
+}
+
+// frame encodes an LCP packet with every suspect character escaped, but for raw.
+func frame(p fsm.Packet, raw []byte) []byte {
+	var f hdlc.Framing
+	for _, c := range suspects {
+		switch {
+		case slices.Contains(raw, c):
+		case c < ' ':
+			f.ACCM |= 1 << c
+		default:
+			f.Escape = append(f.Escape, c)
+		}
+	}
+	return hdlc.NewEncoder(f).Append(nil, hdlc.LCP, p.Append(nil))
+}
+
+func (t *talk) send(code fsm.Code, id uint8, data []byte) {
+	t.wire.send(frame(fsm.Packet{Code: code, ID: id, Data: data}, nil))
+}
+
+func (t *talk) id() uint8 {
+	t.nextID++
+	return t.nextID
+}
+
+func (t *talk) open() bool { return t.gotAck && t.sentAck }
+
+// patience is how long the answer to a small packet may take.
+func (t *talk) patience() time.Duration {
+	return replyTime + max(2*t.roundTrip, t.wire.lineTime(frameRoom))
+}
+
+func (t *talk) request() {
+	p := fsm.Packet{Code: fsm.ConfigureRequest, ID: t.id(), Data: fsm.AppendOptions(nil, t.ours.List())}
+	for !t.answered && !plain(frame(p, nil)) {
+		p.ID = t.id() // for another FCS
+	}
+	t.asked[p.ID], t.gotAck = time.Now(), false
+	t.requests++
+	t.wire.send(frame(p, nil))
+}
+
+// renegotiate asks for ours anew, and forgets the earlier requests.
+func (t *talk) renegotiate() {
+	if t.open() {
+		t.sentAck = false
+	}
+	clear(t.asked)
+	t.request()
+}
+
+// negotiate reports whether LCP has opened by the deadline.
+func (t *talk) negotiate(deadline time.Time) bool {
+	over := func() bool { return t.open() || t.terminated }
+	for t.wire.before(deadline) && !t.wire.await(min(t.patience(), time.Until(deadline)), over) {
+		if !t.gotAck {
+			t.request()
+		}
+	}
+	return t.open()
+}
+
+// leave puts the peer back at the start of negotiation, with a fresh count of
+// retries (RFC 1661 §4.1). A Terminate-Request would make most peers exit.
+func (t *talk) leave() {
+	if t.sentAck && !t.terminated {
+		t.ours.ACCM = uint32(hdlc.DefaultACCM)
+		t.request()
+	}
+}
+
+func (t *talk) receive(p []byte) {
+	for {
+		f, rest, ok := t.decoder.Next(p)
+		if !ok {
+			return
+		}
+		p = rest
+		if t.onFrame != nil {
+			t.onFrame(f)
+		}
+		switch {
+		case f.Kind == hdlc.Good:
+			if pkt, err := fsm.ParsePacket(f.Info); err == nil && f.Protocol == hdlc.LCP {
+				t.handle(pkt)
+			}
+			if !t.looped {
+				t.good++
+				t.arrivals = append(t.arrivals, trial{bits: 8 * f.Wire})
+			}
+		case t.onTrial:
+		// What comes before the first good frame may be the end of one, or text.
+		case f.Kind.IsError() && (t.good > 0 || bytes.HasPrefix(f.Data, []byte{0xff, 0x03})):
+			t.damaged++
+			t.arrivals = append(t.arrivals, trial{bits: 8 * f.Wire, failed: true})
+		}
+	}
+}
+
+func (t *talk) handle(p fsm.Packet) {
+	switch p.Code {
+	case fsm.ConfigureRequest:
+		t.takeRequest(p)
+	case fsm.ConfigureAck, fsm.ConfigureNak, fsm.ConfigureReject:
+		t.takeAnswer(p)
+	case fsm.TerminateRequest:
+		if t.answered {
+			t.terminated, t.gotAck = true, false
+			t.send(fsm.TerminateAck, p.ID, nil)
+		}
+	case fsm.TerminateAck: // the answer of a peer whose LCP is closed
+		if _, ok := t.asked[p.ID]; ok {
+			t.answered = true
+		}
+	case lcp.EchoRequest:
+		if t.open() && len(p.Data) >= magicLen {
+			t.send(lcp.EchoReply, p.ID, t.withMagic(p.Data[magicLen:]))
+		}
+	case lcp.EchoReply:
+		if t.onReply != nil {
+			t.onReply(p.ID)
+		}
+	}
+}
+
+func (t *talk) withMagic(data []byte) []byte {
+	return append(binary.BigEndian.AppendUint32(nil, t.ours.Magic), data...)
+}
+
+func parse(list []fsm.Option) lcp.Options {
+	o := lcp.Defaults()
+	for _, opt := range list {
+		o.Set(opt)
+	}
+	return o
+}
+
+func isQuality(opt fsm.Option) bool { return parse([]fsm.Option{opt}).LQR }
+
+func (t *talk) takeRequest(p fsm.Packet) {
+	p.Data = bytes.Clone(p.Data)
+	list, err := fsm.ParseOptions(p.Data)
+	if err != nil {
+		return
+	}
+	theirs := parse(list)
+	if theirs.Magic != 0 && theirs.Magic == t.ours.Magic { // RFC 1661 §6.4
+		t.looped = true
+		return
+	}
+	if t.epoch++; t.offer == nil {
+		t.offer = append([]fsm.Option{}, list...)
+	}
+	if t.ours.LQR {
+		t.waiting = &p
+		return
+	}
+	if t.open() {
+		t.renegotiate()
+	}
+	if i := slices.IndexFunc(list, isQuality); i >= 0 {
+		t.sentAck = false
+		t.send(fsm.ConfigureReject, p.ID, fsm.AppendOptions(nil, list[i:i+1]))
+		return
+	}
+	t.theirs, t.sentAck = theirs, true
+	t.send(fsm.ConfigureAck, p.ID, p.Data)
+}
+
+func (t *talk) takeAnswer(p fsm.Packet) {
+	sent, ok := t.asked[p.ID]
+	list, err := fsm.ParseOptions(p.Data)
+	if !ok || err != nil {
+		return
+	}
+	t.answered = true
+	if p.Code == fsm.ConfigureAck && !t.ours.LQR {
+		t.gotAck = true
+		return
+	}
+	if t.ours.LQR {
+		t.roundTrip = time.Since(sent)
+		t.speaksLQR = new(p.Code != fsm.ConfigureReject || !slices.ContainsFunc(list, isQuality))
+		t.ours.LQR = false
+	}
+	if p.Code != fsm.ConfigureAck {
+		// We can do without any option that the peer dislikes.
+		t.ours = parse(slices.DeleteFunc(t.ours.List(), func(ours fsm.Option) bool {
+			return slices.ContainsFunc(list, func(o fsm.Option) bool { return o.Type == ours.Type })
+		}))
+	}
+	t.renegotiate()
+	if waiting := t.waiting; waiting != nil {
+		t.waiting = nil
+		t.takeRequest(*waiting)
+	}
+}

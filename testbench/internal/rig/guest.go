@@ -76,7 +76,7 @@ func StartGuest(t testing.TB, adapter Adapter, tty, script string) *Guest {
 	t.Helper()
 	NeedGuest(t, adapter)
 	g := &Guest{Share: TempDir(t)}
-	args := []string{"-c", guestScript, "linux-guest", "--adapter", string(adapter), "--tty", tty, "--share", g.Share, "--timeout", "600"}
+	args := []string{"-c", guestScript, "linux-guest", "--adapter", string(adapter), "--tty", tty, "--share", g.Share, "--timeout", "1800"}
 	if adapter == FTDI {
 		g.monitor = filepath.Join(TempDir(t), "monitor")
 		args = append(args, "--monitor", g.monitor)

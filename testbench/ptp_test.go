@@ -34,13 +34,13 @@ const (
 //
 // All hosts share one folder of sockets, where both daemons are called ppp0.
 type ptpPath struct {
-	t                                  *testing.T
+	t                                  testing.TB
 	home                               *rig.Home
 	cable                              *rig.Cable
 	sender, near, far, plain, receiver *rig.Namespace
 }
 
-func newPTPPath(t *testing.T) *ptpPath {
+func newPTPPath(t testing.TB) *ptpPath {
 	p := &ptpPath{t: t, home: rig.NewHome(t), cable: rig.NewCable(t, line.Settings{Baud: ptpBaud})}
 	for _, ns := range []**rig.Namespace{&p.sender, &p.near, &p.far, &p.plain, &p.receiver} {
 		*ns = rig.NewNamespace(t)
@@ -83,7 +83,7 @@ func newPTPPath(t *testing.T) *ptpPath {
 	return p
 }
 
-func ptpSysctl(t *testing.T, ns *rig.Namespace, name, value string) {
+func ptpSysctl(t testing.TB, ns *rig.Namespace, name, value string) {
 	t.Helper()
 	rig.Must(t, ns.Do(func() error { return os.WriteFile("/proc/sys/net/"+name, []byte(value), 0) }))
 }
@@ -209,7 +209,7 @@ func TestPTPAvailableBandwidth(t *testing.T) {
 	}
 }
 
-func ptpListen(t *testing.T, ns *rig.Namespace, network, address string) (conn net.PacketConn) {
+func ptpListen(t testing.TB, ns *rig.Namespace, network, address string) (conn net.PacketConn) {
 	t.Helper()
 	rig.Must(t, ns.Do(func() (err error) {
 		conn, err = net.ListenPacket(network, address)

@@ -76,5 +76,10 @@ func LineSpeed(link control.Status) uint64 {
 	if link.Speed != nil {
 		baud = *link.Speed
 	}
+	// The learnt rate is an estimate: it wins only where the port is plainly not
+	// what limits the line.
+	if link.Rate != nil && math.Abs(float64(*link.Rate-baud)) > 0.05*float64(baud) {
+		baud = *link.Rate
+	}
 	return uint64(max(0, baud)) * 8 / 10
 }

@@ -23,7 +23,6 @@ func BenchmarkPTPAgainstIperf3(b *testing.B) {
 				for _, ns := range []*rig.Namespace{p.near, p.far, p.receiver} {
 					p.serve(ns, "")
 				}
-				rig.Start(b, p.receiver, "iperf3", exec.Command("iperf3", "--server", "--forceflush")).AwaitLog("listening")
 				ptpListen(b, p.receiver, "udp4", ":9")
 				if load == "half" {
 					p.crossTraffic(0.5)
@@ -50,15 +49,22 @@ func BenchmarkPTPAgainstIperf3(b *testing.B) {
 
 // iperf3 returns the bit/s that its default test, ten seconds of TCP, delivered.
 func (p *ptpPath) iperf3() float64 {
+	server := rig.Start(p.t, p.receiver, "iperf3", exec.Command("iperf3", "--server", "--one-off", "--forceflush"))
+	server.AwaitLog("listening")
+	defer server.Wait()
 	out, err := p.sender.Try("iperf3", "--json", "--client", ptpFar4)
 	rig.Must(p.t, err)
 	var result struct {
-		End struct {
+		Error string
+		End   struct {
 			Received struct {
 				Rate float64 `json:"bits_per_second"`
 			} `json:"sum_received"`
 		}
 	}
 	rig.Must(p.t, json.Unmarshal([]byte(out), &result))
+	if result.Error != "" {
+		p.t.Fatal(result.Error)
+	}
 	return result.End.Received.Rate
 }

@@ -92,11 +92,9 @@ func (p *ptpPath) start(ns *rig.Namespace, words string) *rig.Process {
 	return rig.Start(p.t, ns, words, p.home.Command("pppq", strings.Fields("ptp "+words)...))
 }
 
-func (p *ptpPath) serve(ns *rig.Namespace, flags string) *rig.Process {
+func (p *ptpPath) serve(ns *rig.Namespace, flags string) {
 	p.t.Helper()
-	server := p.start(ns, "serve "+flags)
-	server.AwaitLog("Serving PTP")
-	return server
+	p.start(ns, "serve "+flags).AwaitLog("Serving PTP")
 }
 
 // probe runs to its end, and returns its output.

@@ -1,0 +1,116 @@
+// Package record reads and writes stream records: CSV with the columns seq,
+// sent, received and size, as pppq, other tools and spreadsheets save it.
+// docs/streams.md defines the format.
+package record
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"pppq/lqm/ippm"
+)
+
+// The note that marks our own records, and the newest version that we know.
+const (
+	versionNote = "pppq-stream-record"
+	version     = 1
+)
+
+// Kind says who made a record, which its columns show.
+type Kind int
+
+// The kinds.
+const (
+	Plain Kind = iota
+	Sender
+	Reflector
+)
+
+type column int
+
+const (
+	colSeq column = iota
+	colSent
+	colReceived
+	colSize
+	colReplySeq
+	colReflected
+	colReturned
+	colSession
+	colSender
+	colDrops
+	colClosing
+	columnCount
+)
+
+var columnNames = [columnCount]string{
+	"seq", "sent", "received", "size", "reply_seq", "reflected", "returned", "session", "sender", "drops", "closing",
+}
+
+var columnsOf = map[Kind][]column{
+	Plain:     {colSeq, colSent, colReceived, colSize},
+	Sender:    {colSeq, colSent, colReceived, colSize, colReplySeq, colReflected, colReturned},
+	Reflector: {colSeq, colSent, colReceived, colSize, colReplySeq, colReflected, colSession, colSender, colDrops, colClosing},
+}
+
+// Record is a file as it was read.
+type Record struct {
+	Kind    Kind
+	Packets []ippm.Packet
+	// Origin is what the times count from, or zero if that is not known.
+	Origin time.Time
+
+	rows   []int   // of each packet
+	extras []extra // of each packet, unless Kind is Plain
+	notes  map[string]note
+}
+
+type note struct {
+	row   int
+	value string
+}
+
+// Explain names the rows behind an error from ippm.Analyze.
+func (r *Record) Explain(err error) error {
+	conflict, ok := errors.AsType[*ippm.ConflictError](err)
+	if !ok {
+		return err
+	}
+	first := slices.IndexFunc(r.Packets, func(p ippm.Packet) bool { return p.Seq == conflict.Seq })
+	for i, p := range r.Packets {
+		if p.Seq == conflict.Seq {
+			if err := r.conflict(first, i); err != nil {
+				return err
+			}
+		}
+	}
+	return err
+}
+
+// conflict returns an error unless two rows of one number can be copies.
+func (r *Record) conflict(i, j int) error {
+	switch p, q := r.Packets[i], r.Packets[j]; {
+	case (p.Received == ippm.NoTime) != (q.Received == ippm.NoTime):
+		return fmt.Errorf("rows %d and %d: packet %d is lost in one and received in the other; delete the wrong one",
+			r.rows[i], r.rows[j], p.Seq)
+	case p.Sent != q.Sent:
+		return fmt.Errorf("rows %d and %d: packet %d was sent at two different times; give each stream a file of its own, "+
+			"or use --order time if its numbers repeat", r.rows[i], r.rows[j], p.Seq)
+	}
+	return nil
+}
+
+// Seconds writes a time as records have it: exactly, or empty for ippm.NoTime.
+func Seconds(d time.Duration) string {
+	if d == ippm.NoTime {
+		return ""
+	}
+	sign := ""
+	if d < 0 {
+		sign, d = "-", -d
+	}
+	return sign + strconv.FormatInt(int64(d/time.Second), 10) + "." + strconv.FormatInt(int64(d%time.Second+time.Second), 10)[1:]
+}

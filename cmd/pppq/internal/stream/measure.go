@@ -1,0 +1,161 @@
+package stream
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"pppq/cmd/pppq/internal/figure"
+	"pppq/cmd/pppq/internal/record"
+	"pppq/lqm/ippm"
+	"pppq/lqm/stamp"
+)
+
+// Measure reports on a stream, joined with the reflector's record unless that is
+// nil. OnForward may be nil too.
+func Measure(s *record.Stream, reflections []stamp.Reflection, onForward func(ippm.Singleton)) (Report, error) {
+	session := s.Session
+	if session.Threshold <= 0 {
+		session.Threshold = math.MaxInt64
+	}
+	m, err := session.Measure(reflections, onForward)
+	if err != nil {
+		return Report{}, err
+	}
+	c := conditions(s, m)
+	c.OwnDrops.ReflectorSocket = dropsDuring(reflections, func(r stamp.Reflection) bool { return r.SSID == s.SSID })
+	back, round := c, c
+	back.TypeP.Source, back.TypeP.Destination = c.TypeP.Destination, c.TypeP.Source
+	back.TypeP.DSCP, back.Schedule = nil, Schedule{Kind: new("replies")}
+	if c.Threshold != nil {
+		round.ThresholdOn = new("round-trip")
+	}
+	r := Report{
+		Forward: newResult(m.Forward, c), Reverse: newResult(m.Reverse, back), RoundTrip: newResult(m.RoundTrip, round),
+		Basis: &m.Basis, Session: known(s.SSID),
+	}
+	if s.Link.QueueDrops != nil {
+		r.Link = &s.Link
+	}
+	r.Notes = slices.Concat([]string{}, blame(r), caveats(r, s))
+	return r, nil
+}
+
+func conditions(s *record.Stream, m stamp.Metrics) Conditions {
+	c := Conditions{
+		TypeP:    TypeP{udp(s.Destination), known(s.Source), known(s.Destination), known(s.Size), s.DSCP, nil},
+		Schedule: Schedule{Kind: known(s.Schedule), Rate: known(s.Rate)},
+		Order:    "message", FirstLink: known(s.FirstLink),
+		Clock:    Clock{Synchronised: &m.Synchronised, Offset: seconds(m.Offset), OffsetError: seconds(m.OffsetError)},
+		OwnDrops: OwnDrops{SenderSocket: s.Drops},
+	}
+	if s.Duration > 0 { // else the record has lost its notes
+		c.span(s.Start, 0, s.Duration)
+		c.TypeP.Authenticated, c.Schedule.Lag = &s.Authenticated, seconds(s.Lag)
+		c.OwnDrops.Unsent, c.OwnDrops.Pending, c.OwnDrops.Invalid = &s.Unsent, &s.Pending, &s.Invalid
+	}
+	if s.Schedule == record.Poisson {
+		c.Schedule.Check = ippm.CheckPoisson(s.Sent, s.Rate)
+	}
+	on := "round-trip"
+	if m.Synchronised {
+		on, c.Clock.Error = "one-way", seconds(s.Local.Error+s.Remote.Error)
+	}
+	if s.Threshold > 0 {
+		c.Threshold, c.ThresholdOn = seconds(s.Threshold), &on
+	}
+	return c
+}
+
+// dropsDuring sums what a reflector's socket dropped, of any session, from just
+// before a session's first packet to its last.
+func dropsDuring(all []stamp.Reflection, inSession func(stamp.Reflection) bool) (sum *int64) {
+	var times []time.Time
+	for _, r := range all {
+		if inSession(r) {
+			times = append(times, r.Received)
+		}
+	}
+	if times == nil {
+		return nil
+	}
+	first, last := slices.MinFunc(times, time.Time.Compare), slices.MaxFunc(times, time.Time.Compare)
+	for _, r := range all {
+		if r.Drops != nil && !r.Received.Before(first) && !r.Received.After(last) {
+			if sum == nil {
+				sum = new(int64)
+			}
+			*sum += *r.Drops
+		}
+	}
+	return sum
+}
+
+// blame says whether the line, the queue or the path beyond lost the packets.
+// The link counts all its traffic, so its figures are upper bounds.
+func blame(r Report) (notes []string) {
+	if r.Link == nil {
+		return nil
+	}
+	if r.Link.OutLost == nil || r.Link.InLost == nil {
+		return []string{"The first link had no Link-Quality-Reports that span the stream, so what its line lost is not known."}
+	}
+	type place struct {
+		name string
+		most *int64
+	}
+	tell := func(direction string, result *Result, rest string, places ...place) {
+		missing := result.LostAtLeast - result.Late
+		if missing <= 0 {
+			return
+		}
+		text, left := "", missing
+		for _, p := range places {
+			if p.most != nil && *p.most > 0 {
+				text += fmt.Sprintf("%s can account for %s; ", p.name, figure.Grouped(min(*p.most, missing)))
+				left -= *p.most
+			}
+		}
+		switch {
+		case left == missing:
+			text = "the line lost none; they went missing " + rest
+		case left > 0:
+			text += fmt.Sprintf("at least %s went missing %s", figure.Grouped(left), rest)
+		default:
+			text += "that is enough to explain them"
+		}
+		notes = append(notes, fmt.Sprintf("Of %s lost %s, %s.", figure.Plural(missing, "packet"), direction, text))
+	}
+	drops := r.Forward.OwnDrops
+	tell("forward", r.Forward, "beyond the first link",
+		place{"the line", r.Link.OutLost}, place{"our queue", r.Link.QueueDrops}, place{"the reflector's socket", drops.ReflectorSocket})
+	tell("in reverse", r.Reverse, "in the peer's queue or beyond it",
+		place{"the line", r.Link.InLost}, place{"our socket", drops.SenderSocket})
+	return notes
+}
+
+// caveats say what limits the figures, and what would lift the limit.
+func caveats(r Report, s *record.Stream) (notes []string) {
+	const join = ` To name each packet, give --record to both ends and join the files with "pppq analyze".`
+	copied := !slices.ContainsFunc(s.Replies, func(r stamp.Reply) bool { return r.Number != r.Seq })
+	switch basis := *r.Basis; {
+	case basis == stamp.BasisInconsistent:
+		notes = append(notes, "The reflector's numbers are not a count of this stream: it restarted, keeps one count for all "+
+			"senders, or got copies. Only round-trip loss is known.")
+	case basis == stamp.BasisStateless && r.Forward.Undetermined > 0:
+		notes = append(notes, "A stateless reflector cannot tell in which direction a packet was lost.")
+	case basis != stamp.BasisCount:
+	case r.Forward.Undetermined > 0:
+		notes = append(notes, fmt.Sprintf("Of the last packets, %s may have been lost in either direction.%s", figure.Grouped(r.Forward.Undetermined), join))
+	case r.Forward.LossPattern == nil:
+		notes = append(notes, "The totals are exact, but replies do not say which packets were lost forward, and forward delay "+
+			"and reordering cover only those that were answered."+join)
+	case copied && r.Reverse.LostAtLeast > r.Reverse.Late:
+		notes = append(notes, "If the reflector is stateless, as pppq's is not, any loss looks like reverse loss: give --stateless.")
+	}
+	if s.Pending > 0 {
+		notes = append(notes, fmt.Sprintf("The stream was stopped early. The sample leaves out %s still on the way.", figure.Plural(s.Pending, "packet")))
+	}
+	return notes
+}

@@ -1,0 +1,274 @@
+package stream
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"pppq/cmd/pppq/internal/figure"
+	"pppq/lqm/ippm"
+)
+
+const (
+	width      = 79
+	labelWidth = 19
+	// maxShown bounds each list. JSON has them whole.
+	maxShown = 12
+)
+
+// page is a report being written for people.
+type page struct {
+	strings.Builder
+	results []*Result
+	names   []string
+}
+
+// Text writes the report in 80 columns.
+func (r Report) Text() string {
+	p := &page{results: []*Result{r.Forward}, names: []string{""}}
+	if r.Reverse != nil {
+		p.results, p.names = []*Result{r.Forward, r.Reverse, r.RoundTrip}, []string{"forward", "reverse", "round trip"}
+		p.cells("", p.names...)
+	}
+	p.loss(r)
+	p.delay()
+	p.reordering()
+	for i, result := range p.results[:min(len(p.results), 2)] {
+		p.details(p.names[i], result)
+	}
+	p.conditions(r.Forward.Conditions)
+	for _, note := range r.Notes {
+		p.WriteString("\n" + strings.Join(figure.Wrap(note, width), "\n") + "\n")
+	}
+	return p.String()
+}
+
+func (p *page) cells(label string, cells ...string) {
+	line := fmt.Sprintf("%-*s", labelWidth, label)
+	for _, cell := range cells {
+		line += fmt.Sprintf("%-19s ", cell)
+	}
+	p.WriteString(strings.TrimRight(line, " ") + "\n")
+}
+
+// row has a cell for each direction, and is left out if all are empty.
+func (p *page) row(label string, cell func(*Result) string) {
+	var cells []string
+	shown := false
+	for _, r := range p.results {
+		text := cell(r)
+		if shown = shown || text != ""; text == "" {
+			text = figure.Dash
+		}
+		cells = append(cells, text)
+	}
+	if shown {
+		p.cells(label, cells...)
+	}
+}
+
+// item is a label with text that may take several lines.
+func (p *page) item(label string, parts ...string) {
+	text := strings.Join(slices.DeleteFunc(parts, func(s string) bool { return s == "" }), ", ")
+	if text == "" {
+		text = "not stated"
+	}
+	for _, line := range figure.Wrap(figure.Printable(text), width-labelWidth) {
+		p.cells(label, line)
+		label = ""
+	}
+}
+
+// with formats what may be missing.
+func with[T any](v *T, format func(T) string) string {
+	if v == nil {
+		return ""
+	}
+	return format(*v)
+}
+
+// say is with for a single verb.
+func say[T any](format string, v *T) string {
+	return with(v, func(v T) string { return fmt.Sprintf(format, v) })
+}
+
+func share(n int64, ratio *float64) string {
+	return figure.Grouped(n) + with(ratio, func(r float64) string { return " (" + figure.Percent(r) + ")" })
+}
+
+func some(n int64) string { return with(known(n), figure.Grouped) }
+
+func number(v float64) string { return strconv.FormatFloat(math.Round(v*10)/10, 'f', -1, 64) }
+
+// span keeps three digits of a time that may be negative, or years long.
+func span(s float64) string {
+	unit, scaled := " s", s
+	if math.Abs(s) < 1 {
+		unit, scaled = " ms", s*1000
+	}
+	decimals := 0
+	for limit := 100.0; decimals < 3 && math.Abs(scaled) < limit; limit /= 10 {
+		decimals++
+	}
+	text := strconv.FormatFloat(scaled, 'f', decimals, 64)
+	if decimals > 0 {
+		text = strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
+	}
+	return text + unit
+}
+
+func (p *page) loss(report Report) {
+	p.row("Sent", func(r *Result) string { return figure.Grouped(r.Sent) })
+	p.row("Lost", func(r *Result) string {
+		switch {
+		case r.Sent == 0:
+			return "undefined"
+		case r.Lost == nil:
+			return figure.Grouped(r.LostAtLeast) + " to " + figure.Grouped(r.LostAtLeast+r.Undetermined)
+		}
+		return share(*r.Lost, r.LossRatio)
+	})
+	p.row("  95% interval", func(r *Result) string {
+		return with(r.LossInterval, func(i [2]float64) string { return figure.Percent(i[0]) + " to " + figure.Percent(i[1]) })
+	})
+	p.row("  came too late", func(r *Result) string { return some(r.Late) })
+	p.row("  loss periods", func(r *Result) string {
+		return with(r.LossPattern, func(l ippm.LossPattern) string {
+			return with(l.PeriodLength, func(d ippm.Distribution) string { return figure.Grouped(l.Periods) + ", longest " + number(d.Max) })
+		})
+	})
+	p.row("  mean distance", func(r *Result) string {
+		return with(r.LossPattern, func(l ippm.LossPattern) string {
+			return with(l.Distance, func(d ippm.Distribution) string { return number(d.Mean) })
+		})
+	})
+	if link := report.Link; link != nil {
+		p.cells("Line lost (LQR)", figure.Loss(link.OutLost, link.OutSent), figure.Loss(link.InLost, link.InSent), "of all traffic")
+		p.cells("Our queue dropped", figure.OrDash(link.QueueDrops))
+	}
+	p.row("Duplicates", func(r *Result) string { return figure.Grouped(r.Duplicates) })
+}
+
+func (p *page) delay() {
+	for _, row := range []struct {
+		label string
+		value func(ippm.Delay) float64
+	}{
+		{"Delay, least", func(d ippm.Delay) float64 { return d.Min }},
+		{"  median", func(d ippm.Delay) float64 { return *d.Median }},
+		{"  mean", func(d ippm.Delay) float64 { return d.Mean }},
+		{"  95th percentile", func(d ippm.Delay) float64 { return *d.P95 }},
+		{"  greatest", func(d ippm.Delay) float64 { return d.Max }},
+	} {
+		p.row(row.label, func(r *Result) string {
+			return with(r.Delay, func(d ippm.Delay) string { return span(row.value(d)) })
+		})
+	}
+	p.row("  IPDV, std. dev.", func(r *Result) string { return with(r.IPDV, func(d ippm.Delay) string { return span(d.StdDev) }) })
+}
+
+func (p *page) reordering() {
+	p.row("Reordered", func(r *Result) string {
+		if r.ReorderedRatio == nil {
+			return "undefined"
+		}
+		return share(r.Reordered, r.ReorderedRatio)
+	})
+}
+
+// list writes the first of many.
+func list[T any](all []T, format func(T) string) (parts []string) {
+	for _, v := range all[:min(len(all), maxShown)] {
+		parts = append(parts, format(v))
+	}
+	if len(all) > maxShown {
+		parts = append(parts, fmt.Sprintf("and %s more (see --json)", figure.Grouped(len(all)-maxShown)))
+	}
+	return parts
+}
+
+func (p *page) details(direction string, r *Result) {
+	if len(r.LostPackets) == 0 && r.Reordered == 0 {
+		return
+	}
+	p.WriteString("\n")
+	if direction == "reverse" {
+		p.WriteString("In reverse, by the reflector's numbers:\n")
+	} else if direction != "" {
+		p.WriteString("Forward:\n")
+	}
+	if len(r.LostPackets) > 0 {
+		p.item("Lost packets", list(r.LostPackets, func(l ippm.LostPacket) string { return fmt.Sprint(l.Seq) })...)
+	}
+	if r.Reordered == 0 {
+		return
+	}
+	const columns = "%10v %8v %7v %10v %8v %8v"
+	p.cells("Reordered packets", fmt.Sprintf(columns, "seq", "extent", "max n", "late by", "bytes", "(draft)"))
+	for _, line := range list(r.ReorderedPackets, func(x ippm.ReorderedPacket) string {
+		return fmt.Sprintf(columns, x.Seq, x.Extent, x.MaxN, span(x.LateTime), x.ByteOffset, x.DraftByteOffset)
+	}) {
+		p.cells("", line)
+	}
+	p.item("Reordered ratio", figure.Percent(*r.ReorderedRatio)+" of received", figure.Percent(*r.DraftReorderedRatio)+" of sent (draft)")
+	label := "N-reordering"
+	for _, n := range r.NReordering[:min(len(r.NReordering), 4)] {
+		p.item(label, fmt.Sprintf("n = %d: %s", n.N, figure.Plural(n.Count, "packet")),
+			fmt.Sprintf("degree %s (draft %s)", figure.Percent(n.Degree), figure.Percent(n.DraftDegree)))
+		label = ""
+	}
+	p.distribution("Extent", r.Extent, number)
+	p.distribution("Late time", r.LateTime, span)
+	p.distribution("Byte offset", r.ByteOffset, number)
+	p.distribution("  by the draft", r.DraftByteOffset, number)
+	p.distribution("Gap", r.Gap, number)
+	p.item("Free runs", figure.Grouped(r.FreeRuns.X), "mean length "+number(*r.FreeRuns.Mean), fmt.Sprintf("then %d in order", r.FreeRuns.Open))
+}
+
+func (p *page) distribution(label string, d *ippm.Distribution, format func(float64) string) {
+	switch {
+	case d == nil:
+	case d.Min == d.Max:
+		p.item(label, format(d.Min))
+	default:
+		p.item(label, format(d.Min)+" to "+format(d.Max), "mean "+format(d.Mean))
+		bins := list(d.Histogram, func(b ippm.Bin) string {
+			return fmt.Sprintf("%s:%d", strings.ReplaceAll(format(b.From), " ", ""), b.Count)
+		})
+		p.item("  histogram", strings.Join(bins, " "))
+	}
+}
+
+func (p *page) conditions(c Conditions) {
+	p.WriteString("\n")
+	t := c.TypeP
+	p.item("Type-P", say("%s", t.Protocol), say("from %v", t.Source), say("to %v", t.Destination),
+		say("%d octets of payload", t.Size), say("DSCP %d", t.DSCP), with(t.Authenticated, func(a bool) string {
+			return map[bool]string{true: "authenticated STAMP", false: "STAMP"}[a]
+		}))
+	p.item("Schedule", strings.Replace(say("%s", c.Schedule.Kind), "poisson", "Poisson", 1), say("%v a second", c.Schedule.Rate),
+		with(c.Schedule.Lag, func(s float64) string { return "at most " + span(s) + " behind" }),
+		with(c.Schedule.Check, func(k ippm.PoissonCheck) string {
+			return fmt.Sprintf("%s the Anderson-Darling test (%d of %s failed)",
+				map[bool]string{true: "passed", false: "failed"}[k.Passed], k.Failed, figure.Plural(len(k.A2), "block"))
+		}))
+	p.item("Time", with(c.Duration, span), with(c.Start, func(start time.Time) string {
+		return "from " + start.Format(time.RFC3339) + " to " + c.End.Format(time.RFC3339)
+	}))
+	p.item("Loss threshold", with(c.Threshold, span), say("%s", c.ThresholdOn))
+	p.item("Clocks", with(c.Clock.Synchronised, func(synchronised bool) string {
+		if synchronised {
+			return "synchronised to within " + span(*c.Clock.Error)
+		}
+		return "unsynchronised, so one-way delays include their offset"
+	}), with(c.Clock.Offset, func(s float64) string {
+		return "the reflector's is " + span(s) + " ahead, give or take " + span(*c.Clock.OffsetError)
+	}))
+	p.item("First link", say("%s", c.FirstLink))
+	d := c.OwnDrops
+	p.item("Our own drops", say("%d unsent", d.Unsent), say("%d in our socket", d.SenderSocket),
+		say("%d in the reflector's socket", d.ReflectorSocket), say("%d invalid replies", d.Invalid))
+}

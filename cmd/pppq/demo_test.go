@@ -24,6 +24,10 @@ func TestDemoJSON(t *testing.T) {
 		FailedAt float64 `json:"line_failed_at"`
 		MendedAt float64 `json:"line_mended_at"`
 		Octets   int64   `json:"tcp_octets"`
+		Stream   struct {
+			Forward, Reverse struct{ Sent, Lost, Undetermined int64 }
+			Reflected        int64
+		}
 		Verdicts []struct {
 			At      float64
 			Quality string
@@ -41,6 +45,9 @@ func TestDemoJSON(t *testing.T) {
 				t.Errorf("%s = %v", key, f)
 			}
 		}
+	}
+	if s := result.Stream; s.Forward.Sent < 100 || s.Reflected == 0 || s.Reverse.Undetermined == 0 && s.Reverse.Sent != s.Reflected {
+		t.Errorf("stream: %+v", s)
 	}
 	// A machine that stalls the demo may add false alarms, which it rides out.
 	var trusted, condemned, recovered bool

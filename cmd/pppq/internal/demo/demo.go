@@ -35,6 +35,7 @@ type step struct {
 var script = []step{
 	{"the link to come up", (*show).comeUp},
 	{"a good verdict on the clean line", (*show).cleanLine},
+	{"the test stream", (*show).testStream},
 	{"a bad verdict on the failing line", (*show).failLine},
 	{"the link to hold IP", (*show).suspend},
 	{"the link to recover", (*show).mendLine},

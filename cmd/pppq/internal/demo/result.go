@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/pppd/control"
 	"pppq/testbench/line"
 )
@@ -23,6 +24,8 @@ type Result struct {
 	Action   string    `json:"action"`
 	// TCPOctets went from A to B and came back unchanged.
 	TCPOctets int64 `json:"tcp_octets"`
+	// Stream crossed the link while the line was only a little lossy.
+	Stream Stream `json:"stream"`
 
 	Duration float64 `json:"duration"`
 	Seed     uint64  `json:"seed"`
@@ -81,7 +84,7 @@ func (r Result) Print(w io.Writer) {
 		if !c.exact() {
 			verdict = s.paint(red, "DIFFERS")
 		}
-		s.print(plain, "%-20s %10d %15s %15s   %s", label, c.Injected, figure(c.AtA), figure(c.AtB), verdict)
+		s.print(plain, "%-20s %10d %15s %15s   %s", label, c.Injected, figure.OrDash(c.AtA), figure.OrDash(c.AtB), verdict)
 	}
 	row("A→B  packets lost", r.AtoB.Packets)
 	row("     octets lost", r.AtoB.Octets)

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/term"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/pppd/control"
 )
 
@@ -134,7 +135,7 @@ func (s *screen) render(g gauge) string {
 		rate = fmt.Sprintf("%.0f", float64(g.echoed)/1000/g.elapsed.Seconds())
 	}
 	return fmt.Sprintf("%s%s %s TCP %2s kB/s   lost %s out, %s in",
-		indent, &marks, s.paint(verdict, fmt.Sprintf("%-7s", g.quality)), rate, figure(g.out), figure(g.in))
+		indent, &marks, s.paint(verdict, fmt.Sprintf("%-7s", g.quality)), rate, figure.OrDash(g.out), figure.OrDash(g.in))
 }
 
 func (s *screen) mark(outcome control.Outcome) string {
@@ -145,11 +146,4 @@ func (s *screen) mark(outcome control.Outcome) string {
 		return s.paint(red, "✗")
 	}
 	return s.paint(faint, "·")
-}
-
-func figure(n *int64) string {
-	if n == nil {
-		return "-"
-	}
-	return fmt.Sprint(*n)
 }

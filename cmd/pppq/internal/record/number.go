@@ -120,7 +120,8 @@ func (m mark) whole(cell string, most int64) (int64, error) {
 
 // isDate goes by the look of a cell, so that a bad date gets a date's error.
 func isDate(cell string) bool {
-	return len(cell) > 4 && cell[4] == '-' && digits(cell[:4]) || strings.IndexByte(cell, ':') >= 0 || strings.IndexByte(cell, '/') >= 0
+	return len(cell) > 4 && digits(cell[:1]) &&
+		(cell[4] == '-' && digits(cell[:4]) || strings.IndexByte(cell, ':') >= 0 || strings.IndexByte(cell, '/') >= 0)
 }
 
 // date reads RFC 3339, and the forms that spreadsheets make of it: a space for

@@ -48,6 +48,10 @@ func Parse(data []byte) (*Record, error) {
 	if err := checkVersion(t.notes); err != nil {
 		return nil, err
 	}
+	if _, ours := t.notes[versionNote]; ours && t.kind == Plain && slices.Max(t.index[colReplySeq:]) >= 0 {
+		return nil, fmt.Errorf("row %d: some of the columns that pppq wrote are missing; restore them, "+
+			"or keep only seq, sent, received and size", t.headerRow)
+	}
 	rows := min(strings.Count(t.body, "\n"), len(t.body)/len("1,1,,\n")) + 1
 	r := &Record{Kind: t.kind, notes: t.notes, Packets: make([]ippm.Packet, 0, rows), rows: make([]int, 0, rows)}
 	p := parser{table: t, mark: t.findMark()}
@@ -103,6 +107,20 @@ func (t *table) findMark() (found mark) {
 	return found
 }
 
+// markFromCounts is for a file whose times show no mark. A count has no
+// decimals, so 1,001 proves that commas part thousands, though 1,000 does not.
+func (t *table) markFromCounts() (found mark) {
+	_ = t.each(func(_ int, cells []string) (bool, error) {
+		for _, c := range []column{colSeq, colSize} {
+			if cell := t.cell(cells, c); grouped.MatchString(cell) && !strings.HasSuffix(cell, "000") {
+				found = map[byte]mark{',': '.', '.': ','}[cell[len(cell)-4]]
+			}
+		}
+		return found == unknownMark, nil
+	})
+	return found
+}
+
 // parser reads the cells of a row, and keeps the first error.
 type parser struct {
 	*table
@@ -135,7 +153,10 @@ func (p *parser) whole(c column, most int64) int64 {
 	cell := p.cell(p.cells, c)
 	n, err := strconv.ParseInt(cell, 10, 64)
 	if err != nil || n < 0 || n > most {
-		n, err = p.mark.whole(cell, most)
+		if n, err = p.mark.whole(cell, most); errors.Is(err, errAmbiguous) && p.err == nil {
+			p.mark = p.markFromCounts()
+			n, err = p.mark.whole(cell, most)
+		}
 		p.check(c, err)
 	}
 	return n

@@ -73,6 +73,13 @@ type note struct {
 	value string
 }
 
+// Stripped reports whether one of our own records has lost the columns that tell
+// the directions apart.
+func (r *Record) Stripped() bool {
+	_, ours := r.notes[versionNote]
+	return ours && r.Kind == Plain
+}
+
 // Explain names the rows behind an error from ippm.Analyze.
 func (r *Record) Explain(err error) error {
 	conflict, ok := errors.AsType[*ippm.ConflictError](err)

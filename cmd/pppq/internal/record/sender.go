@@ -46,7 +46,7 @@ type Link struct {
 func (s *Stream) fields(least, most **int64) []field {
 	return []field{
 		timeField("start", &s.Start), durationField("duration", &s.Duration), scalarField("session", &s.SSID),
-		addressField("source", &s.Source), addressField("destination", &s.Destination),
+		addressField("source-address", &s.Source), addressField("destination-address", &s.Destination),
 		countField("dscp", &s.DSCP), scalarField("authenticated", &s.Authenticated),
 		textField("schedule", &s.Schedule), scalarField("rate", &s.Rate), durationField("lag", &s.Lag),
 		durationField("threshold", &s.Threshold), scalarField("stateless", &s.Stateless),

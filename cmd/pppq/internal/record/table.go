@@ -145,7 +145,7 @@ func takeNote(notes map[string]note, row int, text string) bool {
 // each calls take for each row of data, until that returns false or an error.
 func (t *table) each(take func(row int, cells []string) (bool, error)) error {
 	r := newReader(t.body, t.separator)
-	for {
+	for begun := false; ; {
 		cells, err := r.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -164,10 +164,12 @@ func (t *table) each(take func(row int, cells []string) (bool, error)) error {
 			}
 		}
 		switch seq := t.index[colSeq]; {
-		case first < 0, first == last && cells[first][0] == '#' && takeNote(t.notes, row, cells[first]):
+		case first < 0, first == last && cells[first] == "```", first == last && cells[first][0] == '#' && takeNote(t.notes, row, cells[first]):
 			continue
 		case seq < len(cells) && strings.EqualFold(cells[seq], strings.TrimSpace(t.header[seq])):
 			continue // the header again, as at the top of a page
+		case !begun && t.takeUnits(cells):
+			continue
 		case last >= len(t.header):
 			err = fmt.Errorf("it has %d cells, but the header has %d; a decimal comma needs quotes, or semicolons between the cells",
 				last+1, len(t.header))
@@ -175,6 +177,7 @@ func (t *table) each(take func(row int, cells []string) (bool, error)) error {
 			err = errors.New("the file ends in the middle of it; copy the file again, or delete the row")
 		default:
 			var more bool
+			begun = true
 			if more, err = take(row, cells); !more && err == nil {
 				return nil
 			}
@@ -183,6 +186,22 @@ func (t *table) each(take func(row int, cells []string) (bool, error)) error {
 			return fmt.Errorf("row %d: %w", row, err)
 		}
 	}
+}
+
+// takeUnits reports whether a row gives the columns' units, and notes them.
+func (t *table) takeUnits(cells []string) bool {
+	if slices.ContainsFunc(cells, func(cell string) bool { return strings.ContainsAny(cell, "0123456789") }) {
+		return false
+	}
+	for _, c := range []column{colSent, colReceived, colReflected, colReturned} {
+		switch name := strings.ToLower(strings.Trim(t.cell(cells, c), "()[]-")); {
+		case units[name] != 0:
+			t.unit[c] = units[name]
+		case name != "":
+			return false
+		}
+	}
+	return true
 }
 
 // cell is empty where a spreadsheet has left off the end of a row.

@@ -42,6 +42,9 @@ func (a Analysis) Analyze(records ...*record.Record) (Report, error) {
 		return a.reflector(r)
 	case r.Kind == record.Plain:
 		report, err := a.plain(r.Packets, r.Origin)
+		if r.Stripped() {
+			report.Notes = append(report.Notes, "This record has lost columns. If it is a sender's, a packet whose reply was lost counts as lost too.")
+		}
 		return report, r.Explain(err)
 	}
 	s, err := r.Stream()

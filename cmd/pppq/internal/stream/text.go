@@ -117,6 +117,9 @@ func span(s float64) string {
 	if decimals > 0 {
 		text = strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
 	}
+	if text == "-0" {
+		text = "0"
+	}
 	return text + unit
 }
 

@@ -118,6 +118,8 @@ func TestUnpluggedLine(t *testing.T) {
 	a.AwaitUp()
 	cable.Unplug()
 	a.WantExit(exitHangup)
+	// A failure leaves its last frames, for pppq capture, and nothing else.
+	rig.Must(t, os.Remove(filepath.Join(a.Home.Run, "ppp0.traces.json")))
 	wantNothingLeft(t, a)
 }
 

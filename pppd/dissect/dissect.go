@@ -12,7 +12,9 @@ import (
 	"pppq/lcp"
 	"pppq/lcp/fsm"
 	"pppq/lqm"
+	"pppq/pppd/internal/ccp"
 	"pppq/pppd/internal/ipv6cp"
+	"pppq/pppd/internal/vj"
 )
 
 // maxShown is the most octets of any one field that a line shows.
@@ -20,7 +22,8 @@ const maxShown = 32
 
 var protocolNames = map[hdlc.Protocol]string{
 	hdlc.IPv4: "IP", hdlc.IPv6: "IPv6", hdlc.IPCP: "IPCP", hdlc.IPV6CP: "IPV6CP",
-	hdlc.LCP: "LCP", hdlc.PAP: "PAP", hdlc.LQR: "LQR", hdlc.CHAP: "CHAP", 0x80fd: "CCP",
+	hdlc.LCP: "LCP", hdlc.PAP: "PAP", hdlc.LQR: "LQR", hdlc.CHAP: "CHAP",
+	ccp.Control: "CCP", ccp.Datagram: "compressed", vj.Compressed: "VJ compressed", vj.Uncompressed: "VJ uncompressed",
 }
 
 var codeNames = map[fsm.Code]string{
@@ -78,6 +81,9 @@ func report(r lqm.Report) string {
 }
 
 func controlPacket(protocol hdlc.Protocol, p fsm.Packet) string {
+	if name, ok := ccpCodeNames[p.Code]; ok && protocol == ccp.Control {
+		return fmt.Sprintf("%s id=%#x", name, p.ID)
+	}
 	name, known := codeNames[p.Code]
 	if !known || p.Code > fsm.CodeReject && protocol != hdlc.LCP {
 		return fmt.Sprintf("code=%#x id=%#x %d octets", p.Code, p.ID, len(p.Data))
@@ -117,6 +123,8 @@ func Option(protocol hdlc.Protocol, o fsm.Option) string {
 		s = lcpOption(o)
 	case hdlc.IPCP:
 		s = ipcpOption(o)
+	case ccp.Control:
+		s = ccpOption(o)
 	case hdlc.IPV6CP:
 		if a, ok := ipv6cp.Address(o); ok {
 			s = "addr " + a.String()

@@ -33,9 +33,15 @@ func NewPty(t testing.TB) *serialio.Pty {
 // NewCable makes a cable with the same settings in both directions.
 func NewCable(t testing.TB, s line.Settings) *Cable {
 	t.Helper()
+	return NewTappedCable(t, s, nil)
+}
+
+// NewTappedCable is NewCable with a line.Config.Tap.
+func NewTappedCable(t testing.TB, s line.Settings, tap func(line.Frame)) *Cable {
+	t.Helper()
 	a, b := NewPty(t), NewPty(t)
 	c := &Cable{A: a.Name(), B: b.Name(), ptys: []*serialio.Pty{a, b}}
-	c.Line = line.New(line.Config{Seed: 1, AtoB: s, BtoA: s})
+	c.Line = line.New(line.Config{Seed: 1, AtoB: s, BtoA: s, Tap: tap})
 	for pty, end := range map[*serialio.Pty]*line.End{a: c.Line.A(), b: c.Line.B()} {
 		// Copying ends, with an error, only when the cable is unplugged.
 		c.copiers.Go(func() { _, _ = io.Copy(pty, end) })

@@ -154,3 +154,79 @@ func TestAFastLineIsNotHeldToItsPortsSpeed(t *testing.T) {
 		}
 	})
 }
+
+// Traffic that does not fill the line says nothing against the line's rate.
+func TestPacingSparesLightTraffic(t *testing.T) {
+	for _, c := range []struct{ size, burst int }{{328, 1}, {60, 1}, {60, 20}, {150, 8}, {1280, 3}} {
+		for _, noLQR := range []bool{false, true} {
+			t.Run(fmt.Sprintf("%+v,nolqr=%v", c, noLQR), func(t *testing.T) {
+				t.Parallel()
+				simulate(t, deep, func(s *sim) {
+					s.b.cfg.LCP.NoLQR = noLQR
+					s.connect()
+					burstTime := time.Duration(c.burst*(c.size+8)) * time.Second / 11520
+					packet := ipPacket(rand.New(rand.NewPCG(1, 1)), c.size)
+					for _, pause := range []time.Duration{7 * time.Second, time.Minute} {
+						time.Sleep(pause)
+						for i := range 200 {
+							before := s.b.received()
+							for range c.burst {
+								s.a.iface.Send(packet)
+							}
+							time.Sleep(burstTime*3/2 + 20*time.Millisecond)
+							if got := s.b.received() - before; got != c.burst {
+								s.t.Fatalf("%d packets of burst %d came in time", got, i)
+							}
+							time.Sleep(2 * burstTime)
+						}
+					}
+					if rate := s.a.link.Status().Rate; rate != nil {
+						s.t.Errorf("learnt a rate of %d from a line that was never full", *rate)
+					}
+				})
+			})
+		}
+	}
+}
+
+func TestPacingOfSmallPackets(t *testing.T) {
+	for _, c := range []struct{ baud, port int }{{115200, 115200}, {9600, 115200}, {460800, 9600}} {
+		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
+			t.Parallel()
+			settings := line.Settings{Baud: c.baud, Buffer: 20000}
+			simulate(t, settings, func(s *sim) {
+				s.portSpeed = c.port
+				s.connect()
+				time.Sleep(7 * time.Second)
+				s.load(s.a, 1.5, 100)
+				time.Sleep(max(10*time.Second, 600000*time.Second/time.Duration(c.baud)))
+				// Framing takes 5% of packets so small.
+				if got := s.measureLoad(settings); got.share < 0.9 || got.p95 > 2 {
+					s.t.Errorf("data had %.1f%% of the line, and small packets waited %.1f frames", 100*got.share, got.p95)
+				}
+			})
+		})
+	}
+}
+
+// A busy host answers late now and then. That must not pass for a slow line.
+func TestPacingRecoversFromLateAnswers(t *testing.T) {
+	for _, size := range []int{100, 328, 1500} {
+		t.Run(fmt.Sprint(size), func(t *testing.T) {
+			t.Parallel()
+			simulate(t, deep, func(s *sim) {
+				s.connect()
+				time.Sleep(7 * time.Second)
+				s.fault(func(l *line.Settings) { l.Delay = 700 * time.Millisecond }, line.BtoA)
+				s.load(s.a, 0.5, size)
+				time.Sleep(time.Second)
+				s.mend()
+				time.Sleep(5 * time.Second)
+				drops := s.a.iface.queue.Drops()
+				if got := s.measureLoad(deep); got.share < 0.49 || s.a.iface.queue.Drops() > drops {
+					s.t.Errorf("data had %.1f%% of the line, and %d packets were dropped", 100*got.share, s.a.iface.queue.Drops()-drops)
+				}
+			})
+		})
+	}
+}

@@ -131,7 +131,8 @@ func (f *Flight) mark(now time.Time, size int) Mark {
 	return Mark{
 		Sent: now, size: size, offset: f.written, left: left,
 		due: due, looked: now, read: f.read,
-		readAtSend: f.read, ahead: f.pace.frame, alone: f.pace.frame.count < int64(f.proven) || f.pace.frame.at.IsZero(),
+		readAtSend: f.read, ahead: f.pace.frame, burst: f.pace.burst,
+		alone: f.pace.frame.count < int64(f.proven) || f.pace.frame.at.IsZero(),
 	}
 }
 

@@ -32,6 +32,7 @@ type pacer struct {
 	last    reading // when the last answer would have come, but for the peer's data
 
 	frame        reading // the start of the last frame of data
+	burst        reading // the start of the last one that found the line idle
 	marked       int64   // what had been written when the last echo was queued
 	held, ranDry bool    // since the last answer, data has waited; and has run out
 
@@ -51,6 +52,9 @@ func (p *pacer) wrote(now time.Time, n int) {
 func (f *Flight) WroteData(now time.Time, n int) {
 	if !now.Equal(f.pace.frame.at) { // a batch counts as one
 		f.pace.frame = reading{now, int64(f.written)}
+	}
+	if !f.pace.empty.After(now) {
+		f.pace.burst = f.pace.frame
 	}
 	f.Wrote(now, n)
 }
@@ -132,34 +136,55 @@ func (f *Flight) steer(now time.Time, m Mark) {
 	}
 }
 
-// sample measures the rate in two ways, each of which can only err low: between
-// two answers, and over the frame just ahead of the mark.
+// sample measures the rate in three ways, each of which can only err low: between
+// two answers, over the frame just ahead of the mark, and over a burst that began
+// since the last answer's mark.
 func (f *Flight) sample(now time.Time, m Mark, excuse time.Duration) {
 	p, offset := &f.pace, int64(m.offset)
+	backlogged := p.held && !p.ranDry
 	var rate float64
+	// A low figure means a slow line only if there was always more to send: in
+	// our queue, or below us, where this mark waited together with the last.
+	var telling, starved bool
 	if gap := now.Sub(p.last.at); !p.last.at.IsZero() && gap > 0 {
 		// Answers can bunch, but the line cannot carry more than we sent.
 		rate = min(float64(offset-p.last.count)/gap.Seconds(), p.rate)
+		telling = backlogged && !m.alone || p.last.at.Sub(m.Sent) > f.minRTT
+		// The line kept up with us, and nothing waited for it: we were the limit.
+		if starved = backlogged && rate > 0.9*p.rate && now.Sub(m.Sent) < f.minRTT+slack/4; starved {
+			rate *= 2
+		}
 	}
-	took := now.Sub(m.ahead.at)
-	measurable := offset-m.ahead.count >= int64(f.frame/8) && m.Sent.Sub(m.ahead.at) < slack && took > 0
-	if measurable {
-		rate = max(rate, float64(offset-m.ahead.count)/max(took-f.minRTT, took/4).Seconds())
+	if over := f.rateSince(m.ahead, now, m); over > 0 {
+		rate = max(rate, over)
+		telling = telling || m.Sent.Sub(m.ahead.at) < slack && now.Sub(m.ahead.at) > 2*f.minRTT+slack
 	}
-	// A low figure means a slow line only if there was more to send.
-	if rate*gain > p.rate || p.held && !m.alone || measurable && took > 2*f.minRTT+slack {
+	if m.burst.count >= p.last.count {
+		rate = max(rate, f.rateSince(m.burst, now, m))
+	}
+	if telling || rate*gain > p.rate {
 		p.samples[p.sampled%len(p.samples)] = rate
 		p.sampled++
 		p.rate = gain * max(slices.Max(p.samples[:]), min(f.nominal, slowestRate)/4)
 	}
 	p.last = reading{now.Add(-excuse), offset}
 
-	if elapsed := now.Sub(p.span.at); !p.held || p.ranDry || p.span.at.IsZero() {
+	if elapsed := now.Sub(p.span.at); !backlogged || starved || p.span.at.IsZero() {
 		p.span = reading{now, offset}
 	} else if elapsed >= learnSpan {
 		p.learnt = [...]float64{float64(offset-p.span.count) / elapsed.Seconds(), p.learnt[0], p.learnt[1]}
 		p.span = reading{now, offset}
 	}
+}
+
+// rateSince is the rate at which the line carried all from start to m, which has
+// just been answered. It is zero if that is too little to tell.
+func (f *Flight) rateSince(start reading, now time.Time, m Mark) float64 {
+	octets, took := int64(m.offset)-start.count, now.Sub(start.at)
+	if start.at.IsZero() || octets < int64(f.frame/8) || took <= 0 {
+		return 0
+	}
+	return float64(octets) / max(took-f.minRTT, took/4).Seconds()
 }
 
 // steerBlind sets the rate while the peer's data fills the way back, so that a

@@ -28,6 +28,7 @@ type Mark struct {
 	passedOver time.Time // when the peer last spoke without having seen it
 	readAtSend int64
 	ahead      reading // the last frame of data before it
+	burst      reading // the first frame of that one's burst
 	alone      bool    // all data before it was known to have left
 	overtaken  bool    // a later mark was answered
 }

@@ -15,8 +15,9 @@ import (
 )
 
 var (
-	rowsFlag = flag.String("rows", "", "measure only the rows whose names match this `regexp`, such as 115200/clean/up|unpaced")
-	runsFlag = flag.Int("runs", 3, "the number of runs of which each figure is the median")
+	rowsFlag  = flag.String("rows", "", "measure only the rows whose names match this `regexp`, such as 115200/clean/up|unpaced")
+	runsFlag  = flag.Int("runs", 3, "the number of runs of which each figure is the median")
+	wordsFlag = flag.String("options", "", "more `words` for every daemon, such as \"novj mru 576\"")
 )
 
 const (

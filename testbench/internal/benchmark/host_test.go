@@ -82,7 +82,7 @@ type link struct{ near, far *host }
 
 // connect starts the far daemon, and then the near one, whose answer it returns.
 func (l link) connect(baud int, options string) answer {
-	options = fmt.Sprintf("%d %s ", baud, options)
+	options = fmt.Sprintf("%d %s %s ", baud, options, *wordsFlag)
 	l.far.tell(order{Verb: verbListen, Command: l.far.daemon(options + fmt.Sprintf("silent %v:%v", farAddr, nearAddr))})()
 	return l.near.tell(order{
 		Verb: verbConnect, Command: l.near.daemon(options + fmt.Sprintf("%v:%v", nearAddr, farAddr)),

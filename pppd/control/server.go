@@ -2,6 +2,7 @@ package control
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -146,10 +147,43 @@ func (s *Server) serve(conn net.Conn) {
 	switch command := strings.TrimSpace(line); command {
 	case "":
 	case statusCommand:
-		_ = json.NewEncoder(conn).Encode(reply{Status: new(s.status())})
+		_ = writeStatus(conn, s.status())
 	default:
 		s.order(conn, command)
 	}
+}
+
+// writeStatus writes a reply with the history one record at a time. Encoded at
+// once, it would cost the daemon half a megabyte for each client.
+func writeStatus(to io.Writer, s Status) error {
+	head, err := json.Marshal(struct {
+		Status
+		History []Record `json:"history,omitempty"` // hides the real one
+	}{Status: s})
+	if err != nil {
+		return err
+	}
+	w := bufio.NewWriter(to)
+	fmt.Fprintf(w, `{"status":%s,"history":[`, head[:len(head)-1])
+	records := json.NewEncoder(withoutNewline{w})
+	for i := range s.History {
+		if i > 0 {
+			_ = w.WriteByte(',')
+		}
+		if err := records.Encode(&s.History[i]); err != nil {
+			return err
+		}
+	}
+	_, _ = w.WriteString("]}}\n")
+	return w.Flush()
+}
+
+// withoutNewline drops the newline that a json.Encoder puts after each value.
+type withoutNewline struct{ io.Writer }
+
+func (w withoutNewline) Write(p []byte) (int, error) {
+	_, err := w.Writer.Write(bytes.TrimSuffix(p, []byte("\n")))
+	return len(p), err
 }
 
 // Close removes the socket and hangs up on its clients.

@@ -4,11 +4,13 @@ package control
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"net"
 	"os"
 	"path/filepath"
+	"reflect"
 	"runtime"
 	"strings"
 	"syscall"
@@ -198,5 +200,18 @@ func TestOtherUsersMayOnlyReadStatus(t *testing.T) {
 	<-done
 	if err := (&Daemon{path: s.path}).Redial(t.Context()); err != nil {
 		t.Errorf("root: %v", err)
+	}
+}
+
+func TestStreamedStatusIsThePlainEncoding(t *testing.T) {
+	s := Status{Interface: "ppp0", History: []Record{{Kind: KindUp, Text: "a\nb"}, {Kind: KindPeriod, Period: &Period{Duration: 5}}}}
+	var got, want strings.Builder
+	if err := errors.Join(writeStatus(&got, s), json.NewEncoder(&want).Encode(reply{Status: &s})); err != nil {
+		t.Fatal(err)
+	}
+	var a, b any
+	if err := errors.Join(json.Unmarshal([]byte(got.String()), &a), json.Unmarshal([]byte(want.String()), &b)); err != nil ||
+		!reflect.DeepEqual(a, b) || strings.Count(got.String(), "\n") != 1 {
+		t.Errorf("got %s, %v\nwant %s", &got, err, &want)
 	}
 }

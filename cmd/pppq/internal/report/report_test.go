@@ -1,0 +1,164 @@
+package report
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"pppq/pppd/control"
+)
+
+var epoch = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
+
+// journal writes an lqm-log with periods of 5 s.
+type journal struct {
+	strings.Builder
+	elapsed time.Duration
+	quality control.Quality
+}
+
+func (j *journal) write(r control.Record) {
+	r.Time, r.Quality = epoch.Add(j.elapsed), j.quality
+	_ = json.NewEncoder(j).Encode(control.LogEntry{Version: 1, Interface: "ppp0", Device: "/dev/ttyUSB0", Record: r})
+}
+
+func (j *journal) event(kind control.Kind, q control.Quality, text string) {
+	j.quality = q
+	j.write(control.Record{Kind: kind, Text: text})
+}
+
+func (j *journal) periods(n int, lostOf100 int64) {
+	for range n {
+		p := &control.Period{Duration: 5, Source: control.SourceLQR, Outcome: control.OutcomeSuccess}
+		p.Out.PacketsSent, p.Out.PacketsLost = new(int64(100)), &lostOf100
+		if lostOf100 > 0 {
+			p.Outcome, p.Fault = control.OutcomeFailure, &control.Fault{Direction: "out", Kind: "damage"}
+		}
+		j.elapsed += 5 * time.Second
+		j.write(control.Record{Kind: control.KindPeriod, Period: p})
+	}
+}
+
+func made(t *testing.T, logs ...string) (*Report, string) {
+	t.Helper()
+	var e Evidence
+	for _, log := range logs {
+		if err := e.AddLog("log", strings.NewReader(log), ""); err != nil {
+			t.Fatal(err)
+		}
+	}
+	r, err := e.Summarise(epoch)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var page strings.Builder
+	if err := r.WriteHTML(&page, "", "test"); err != nil {
+		t.Fatal(err)
+	}
+	return r, page.String()
+}
+
+func eventful() string {
+	var j journal
+	j.event(control.KindUp, control.QualityUnknown, "up")
+	j.periods(3, 0)
+	j.event(control.KindQuality, control.QualityGood, "good")
+	j.periods(10, 0)
+	j.periods(3, 30)
+	j.event(control.KindQuality, control.QualityBad, "faded") // at 80 s
+	j.periods(2, 30)
+	j.event(control.KindDown, control.QualityBad, "no carrier")
+	j.elapsed += time.Minute
+	j.event(control.KindDown, control.QualityBad, "no carrier")
+	j.event(control.KindUp, control.QualityBad, "up")
+	j.periods(5, 0)
+	j.event(control.KindQuality, control.QualityGood, "good") // at 175 s
+	j.periods(1, 0)
+	j.elapsed += time.Hour // a power cut
+	j.event(control.KindUp, control.QualityUnknown, "up")
+	j.periods(3, 0)
+	j.event(control.KindQuality, control.QualityGood, "good")
+	return j.String()
+}
+
+func TestOutagesAndTotals(t *testing.T) {
+	lines := strings.SplitAfter(eventful(), "\n")
+	for name, logs := range map[string][]string{
+		"one file":              {eventful()},
+		"rotated, overlapping":  {strings.Join(lines[10:], ""), strings.Join(lines[:20], "")},
+		"from a Windows editor": {"\ufeff" + strings.ReplaceAll(eventful(), "\n", "\r\n\r\n")},
+	} {
+		r, page := made(t, logs...)
+		l := r.Links[0]
+		outage := &Outage{Start: epoch.Add(80 * time.Second), Duration: 95, Ended: true, Causes: []Cause{{"faded", 1}, {"no carrier", 2}}}
+		if !reflect.DeepEqual(l.Outages, []*Outage{outage}) || *l.Out != (Loss{Sent: 2700, Lost: 150}) || l.In != nil || len(r.Problems) > 0 || !r.Faulty() ||
+			!maps.Equal(l.Seconds, map[State]float64{Unjudged: 30, Good: 70, Bad: 35, Down: 60, Unrecorded: 3600}) {
+			t.Errorf("%s: %+v, outage %+v, %v", name, l.Seconds, l.Outages[0], l.Out)
+		}
+		for _, want := range []string{"good now, after 1 outage", "damaged frames outbound", "150 of 2,700 (5.6%)", "1 min 35 s", "no carrier (2 times)", "/dev/ttyUSB0"} {
+			if !strings.Contains(page, want) {
+				t.Errorf("%s: the page lacks %q", name, want)
+			}
+		}
+	}
+}
+
+func TestBrokenLinesAreSkippedAndNamed(t *testing.T) {
+	lines := strings.SplitAfter(eventful(), "\n")
+	lines[6] = lines[6][:90] + "\x00\x00" // the next record follows on the same line
+	r, page := made(t, strings.Join(lines, "")+`{"version":1,"inter`)
+	if r.Links[0].Periods != 26 || !strings.Contains(page, "skipped 2 records, cut short or damaged, from line 7 on") {
+		t.Errorf("%d periods; problems %q", r.Links[0].Periods, r.Problems)
+	}
+}
+
+func TestThePageIsSelfContainedAndTextStaysText(t *testing.T) {
+	const hostile = `</td><script>alert(1)</script><img src=x>` + "\x1b[2J\u202e"
+	text := hostile
+	var e Evidence
+	e.Problems = []string{hostile}
+	e.AddLive(control.Status{Interface: hostile, Device: hostile, PeerName: &text, History: []control.Record{
+		{Time: epoch, Kind: control.KindPeriod, Period: &control.Period{Duration: 5, Fault: &control.Fault{Direction: hostile, Kind: hostile}}},
+		{Time: epoch, Kind: control.KindDown, Quality: hostile, Text: hostile},
+	}})
+	r, _ := e.Summarise(epoch.Add(time.Minute))
+	var page strings.Builder
+	if err := r.WriteHTML(&page, hostile, "test"); err != nil || !strings.Contains(page.String(), "&lt;script&gt;") {
+		t.Fatal(err, &page)
+	}
+	for _, unwanted := range []string{"<script", "<img", "<link", "url(", "://", "\x1b", "\u202e", "ZgotmplZ", "NaN"} {
+		if strings.Contains(page.String(), unwanted) {
+			t.Errorf("the page holds %q", unwanted)
+		}
+	}
+}
+
+func TestALongLogMakesASmallPage(t *testing.T) {
+	var j journal
+	for range 150 {
+		j.event(control.KindQuality, control.QualityGood, "good")
+		j.periods(20, 0)
+		j.event(control.KindQuality, control.QualityBad, "bad")
+		j.periods(2, 50)
+	}
+	r, page := made(t, j.String())
+	if len(r.Links[0].Outages) != 150 || len(page) > 100_000 || !strings.Contains(page, "100 longest of 150") {
+		t.Errorf("%d outages in %d bytes", len(r.Links[0].Outages), len(page))
+	}
+}
+
+func TestSampleLogStillOpens(t *testing.T) {
+	log, err := os.ReadFile("../../../../pppd/daemon/testdata/lqm-log-v1.jsonl")
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Events repeat a period, which must not count again: 34 + 33 of 77 + 65.
+	r, _ := made(t, string(log))
+	if l := r.Links[0]; *l.Out != (Loss{Sent: 142, Lost: 67}) || l.Verdict != Down || len(r.Problems) > 0 {
+		t.Errorf("%+v, %v, %q", l.Out, l.Verdict, r.Problems)
+	}
+}

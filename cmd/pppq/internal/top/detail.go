@@ -1,0 +1,168 @@
+package top
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/charmbracelet/x/ansi"
+
+	"pppq/cmd/pppq/internal/figure"
+	"pppq/cmd/pppq/internal/series"
+	"pppq/pppd/control"
+)
+
+const (
+	labelWidth  = 13
+	figureWidth = 12
+)
+
+var chartRows = []struct {
+	label  string
+	metric series.Metric
+}{
+	{"In   rate", series.RateIn}, {"     loss", series.LossIn}, {"     damaged", series.ErrorsIn},
+	{"Out  rate", series.RateOut}, {"     loss", series.LossOut}, {"     damaged", series.ErrorsOut},
+	{"Echo time", series.EchoTime}, {"     loss", series.EchoLoss},
+	{"Ping time", series.PingTime}, {"     loss", series.PingLoss},
+}
+
+// detail shows one link in up to height lines.
+func (m *model) detail(l *link, height int) []string {
+	lines := append([]string{m.heading(l), m.situation(l), m.window(l)}, m.charts(l)...)
+	return append(lines, m.events(l, height-len(lines))...)
+}
+
+func (m *model) rule(title string) string {
+	dash := m.Style.pick("─", "-")
+	title = dash + " " + m.Style.paint(bold, title) + " "
+	return title + strings.Repeat(dash, max(m.width-1-ansi.StringWidth(title), 0))
+}
+
+func (m *model) heading(l *link) string {
+	title := l.Interface
+	if l.Device != "" {
+		title += " on " + l.Device
+	}
+	if l.Speed != nil {
+		title += fmt.Sprintf(" at %d baud", *l.Speed)
+	}
+	return m.rule(m.Style.safe(title))
+}
+
+func (m *model) situation(l *link) string {
+	var text string
+	switch {
+	case l.gone:
+		return m.Style.paint(yellow, "The daemon was last seen at "+l.seen.Format(time.TimeOnly)+". These are its last figures.")
+	case !l.isUp() && l.Cause != nil:
+		return m.Style.paint(yellow, m.Style.safe("Not up. Last cause: "+*l.Cause))
+	case !l.isUp() || l.Since == nil:
+		return "Not up yet."
+	case l.Local != nil:
+		text = fmt.Sprintf("%v to %s", l.Local, figure.OrDash(l.Remote))
+	case l.Local6 != nil:
+		text = "IPv6 only"
+	default:
+		text = "not carrying IP"
+	}
+	source := map[control.Source]string{control.SourceLQR: ", loss from LQR", control.SourceEcho: ", loss from echoes"}[l.Source]
+	return "Up " + figure.Duration(m.now.Sub(*l.Since)) + ", " + text + source
+}
+
+func (m *model) outcome(o control.Outcome) string {
+	switch o {
+	case control.OutcomeSuccess:
+		return m.Style.paint(green, "+")
+	case control.OutcomeFailure:
+		return m.Style.paint(alarm, "X")
+	}
+	return "."
+}
+
+// window shows the outcomes that count, in as many places as the rule has.
+func (m *model) window(l *link) string {
+	const most = 20
+	marks, passed := make([]string, len(l.Window)), 0
+	for i, o := range l.Window {
+		if marks[i] = m.outcome(o); o == control.OutcomeSuccess {
+			passed++
+		}
+	}
+	text := fmt.Sprintf("%d of %d succeeded", passed, len(marks))
+	return left("Window", labelWidth) + "[" + strings.Join(marks[max(len(marks)-most, 0):], "") + "] " + text
+}
+
+// periods returns the last n periods, with a blank one for each end of a call.
+func (l *link) periods(n int) (samples []series.Sample, outcomes []control.Outcome) {
+	for _, r := range l.History {
+		switch {
+		case r.Kind == control.KindPeriod && r.Period != nil:
+			samples, outcomes = append(samples, series.Of(r.Period)), append(outcomes, r.Period.Outcome)
+		case r.Kind == control.KindDown && len(outcomes) > 0 && outcomes[len(outcomes)-1] != "":
+			samples, outcomes = append(samples, series.Sample{}), append(outcomes, "")
+		}
+	}
+	first := max(len(samples)-n, 0)
+	return samples[first:], outcomes[first:]
+}
+
+func (m *model) charts(l *link) []string {
+	width := max(m.width-1-labelWidth-2*figureWidth, 1)
+	row := func(label, chart, now, peak string) string {
+		return left(label, labelWidth) + right(chart, width) + right(now, figureWidth) + right(peak, figureWidth)
+	}
+	samples, outcomes := l.periods(width)
+	scale := "a column is one period"
+	if l.Period != nil {
+		scale += " of " + figure.Span(l.Period)
+	}
+	if len(samples) == 0 { // nothing judges this link, but it has a throughput
+		samples, scale = l.rates[max(len(l.rates)-width, 0):], "no periods yet: a column is one poll"
+	}
+	var last series.Sample
+	if len(samples) > 0 {
+		last = samples[len(samples)-1]
+	}
+	lines := []string{row("", left(scale, width), m.Style.paint(bold, "Last"), m.Style.paint(bold, "Peak"))}
+	for _, r := range chartRows {
+		chart, peak := m.Style.chart(r.metric, samples)
+		if l.Ping == nil && (r.metric == series.PingTime || r.metric == series.PingLoss) {
+			continue
+		}
+		lines = append(lines, row(r.label, chart, r.metric.Text(last[r.metric]), r.metric.Text(peak)))
+	}
+	var marks strings.Builder
+	for _, o := range outcomes {
+		if o == "" {
+			marks.WriteString("|")
+		} else {
+			marks.WriteString(m.outcome(o))
+		}
+	}
+	return append(lines, row("Outcome", marks.String(), "", ""))
+}
+
+// events shows the newest first, so that a small screen cuts off the oldest.
+func (m *model) events(l *link, height int) []string {
+	lines := []string{m.rule("Events")}
+	for _, r := range slices.Backward(l.History) {
+		if r.Kind == control.KindPeriod {
+			continue
+		}
+		layout, colour := time.TimeOnly, plain
+		if m.now.Sub(r.Time) > 20*time.Hour {
+			layout = "Jan _2 15:04"
+		}
+		if r.Kind == control.KindDown || r.Kind == control.KindQuality && r.Quality == control.QualityBad {
+			colour = red
+		}
+		stamp := r.Time.In(m.now.Location()).Format(layout) + " "
+		for _, text := range figure.Wrap(m.Style.safe(r.Text), m.width-1-len(stamp)) {
+			lines = append(lines, stamp+m.Style.paint(colour, text))
+			stamp = strings.Repeat(" ", len(stamp))
+		}
+	}
+	return lines[:max(min(len(lines), height), 0)]
+}

@@ -1,0 +1,175 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"pppq/cmd/pppq/internal/figure"
+	"pppq/cmd/pppq/internal/report"
+	"pppq/pppd/control"
+)
+
+func init() { register(newReportCommand) }
+
+type reportFlags struct {
+	output, title, link, since, until string
+	asJSON, check                     bool
+}
+
+func newReportCommand() *cobra.Command {
+	var flags reportFlags
+	cmd := &cobra.Command{
+		Use:   "report [LINK | LQM-LOG...]",
+		Short: "Make one HTML page of a link's quality, outages and settings",
+		Long: "Make a self-contained page to hand over or print: from the running links, from one of\n" +
+			"them, or from files written by pppqd's lqm-log option (\"-\" is standard input). At a\n" +
+			"terminal and without -o, the page goes into a new file in this folder.\n\n" +
+			"Exit status: 0 written; 1 nothing to report on; 3 with --check, there was an outage;\n" +
+			"4 written, but some of the input could not be read.",
+		Example: "  pppq report -o site.html\n  pppq report /var/log/lqm.jsonl* --since 24h --title 'Cabinet 14' -o night.html",
+		RunE:    func(cmd *cobra.Command, args []string) error { return flags.run(cmd, args) },
+	}
+	cmd.Flags().StringVarP(&flags.output, "output", "o", "", "write to this `FILE`; - is standard output")
+	cmd.Flags().StringVar(&flags.title, "title", "", "the page's heading, such as the site's name")
+	cmd.Flags().StringVar(&flags.link, "link", "", "of the links in a log, only this `INTERFACE`")
+	cmd.Flags().StringVar(&flags.since, "since", "", "leave out what came before this `TIME`: 2026-03-01, \"2026-03-01 14:00\", or 24h for a day ago")
+	cmd.Flags().StringVar(&flags.until, "until", "", "leave out what came after this `TIME`")
+	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "give the verdict, totals and outages as JSON, in place of the page")
+	cmd.Flags().BoolVar(&flags.check, "check", false, "exit with status 3 if a link was ever down or bad")
+	return cmd
+}
+
+func (f reportFlags) run(cmd *cobra.Command, args []string) error {
+	since, sinceErr := parseMoment("--since", f.since)
+	until, untilErr := parseMoment("--until", f.until)
+	if err := cmp.Or(sinceErr, untilErr); err != nil {
+		return exitWith(exitUsage, err)
+	}
+	if slices.ContainsFunc(args, func(name string) bool { return isSameFile(name, f.output) }) {
+		return exitWith(exitUsage, fmt.Errorf("%s is the log itself; give -o another name", f.output))
+	}
+	evidence := &report.Evidence{Since: since, Until: until}
+	if err := cmp.Or(f.gather(cmd, args, evidence), cmd.Context().Err()); err != nil {
+		return err
+	}
+	r, err := evidence.Summarise(time.Now())
+	if err != nil {
+		return err
+	}
+	if err := f.write(cmd, r); err != nil {
+		return err
+	}
+	for _, problem := range r.Problems {
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", cmd.CommandPath(), figure.Printable(problem))
+	}
+	switch {
+	case len(r.Problems) > 0:
+		return exitWith(exitPartial, nil)
+	case f.check && r.Faulty():
+		return exitWith(exitFaultFound, nil)
+	}
+	return nil
+}
+
+func (f reportFlags) gather(cmd *cobra.Command, args []string, evidence *report.Evidence) error {
+	if len(args) == 0 && f.link == "" {
+		links, err := control.List(cmd.Context())
+		if len(links) == 0 {
+			return cmp.Or(err, errors.New("no link is running; start one with pppqd, or name an lqm-log file"))
+		} else if err != nil {
+			evidence.Problems = append(evidence.Problems, err.Error())
+		}
+		for _, s := range links {
+			evidence.AddLive(s)
+		}
+		return nil
+	}
+	if name := append(args, f.link)[0]; len(args) == 0 || len(args) == 1 && !isLog(name) {
+		d, err := control.Find(cmd.Context(), name)
+		if errors.Is(err, control.ErrNoLink) {
+			return fmt.Errorf("no file is named %q, and %w", name, err)
+		} else if err == nil {
+			evidence.AddLive(d.Status)
+		}
+		return err
+	}
+	var failures []error
+	for _, name := range args {
+		in, err := openEvidence(cmd, name)
+		if err == nil {
+			err = evidence.AddLog(name, in, f.link)
+			in.Close()
+		}
+		if err != nil {
+			failures, evidence.Problems = append(failures, err), append(evidence.Problems, err.Error())
+		}
+	}
+	if len(failures) == len(args) {
+		return errors.Join(failures...)
+	}
+	return nil
+}
+
+// isLog tells a file from the interface, device or process ID of a link.
+func isLog(name string) bool {
+	info, err := os.Stat(name)
+	return name == "-" || errors.Is(err, os.ErrPermission) || err == nil && info.Mode()&os.ModeDevice == 0
+}
+
+func isSameFile(a, b string) bool {
+	x, errA := os.Stat(a)
+	y, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(x, y)
+}
+
+func (f reportFlags) write(cmd *cobra.Command, r *report.Report) error {
+	var document bytes.Buffer
+	var err error
+	if f.asJSON {
+		err = printJSON(&document, r)
+	} else {
+		err = r.WriteHTML(&document, f.title, version())
+	}
+	name := f.output
+	if name == "" && !f.asJSON && writesToTerminal(cmd) {
+		name = time.Now().Format("pppq-report-20060102-150405.html")
+	}
+	switch {
+	case err != nil:
+		return err
+	case name == "" || name == "-":
+		_, err = document.WriteTo(cmd.OutOrStdout())
+		return err
+	}
+	if err := os.WriteFile(name, document.Bytes(), 0o666); err != nil {
+		return err
+	}
+	for _, l := range r.Links {
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s.\n", figure.Printable(l.Interface), l.Headline())
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s.\n", figure.Printable(name))
+	return nil
+}
+
+// parseMoment reads a local time, or how long ago it was. Empty is the zero Time.
+func parseMoment(flag, text string) (time.Time, error) {
+	if text == "" {
+		return time.Time{}, nil
+	}
+	if ago, err := time.ParseDuration(text); err == nil && ago >= 0 {
+		return time.Now().Add(-ago), nil
+	}
+	for _, layout := range []string{time.RFC3339, time.DateTime, "2006-01-02 15:04", "2006-01-02T15:04", time.DateOnly} {
+		if t, err := time.ParseInLocation(layout, text, time.Local); err == nil {
+			return t, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("%s %q: give a date such as 2026-03-01 or \"2026-03-01 14:00\", or an age such as 90m or 24h", flag, text)
+}

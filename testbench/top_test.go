@@ -26,11 +26,13 @@ type terminal struct {
 func newTerminal(t *testing.T, home *rig.Home, script string) *terminal {
 	rig.NeedProgram(t, "tmux", "tmux")
 	term := &terminal{t, filepath.Join(rig.TempDir(t), "tmux"), append(home.Env(), "LANG=C.UTF-8", "PPPQ="+rig.Program(t, "pppq"))}
-	term.tmux("new-session", "-d", "-x", "80", "-y", "24", script+`; echo "exit status $?"; read _`)
-	t.Cleanup(func() {
-		t.Logf("the screen:\n%s", term.tmux("capture-pane", "-p"))
-		term.tmux("kill-server")
+	server := exec.Command("tmux", "-D", "-u", "-f", "/dev/null", "-S", term.socket)
+	server.Env = term.env
+	rig.Start(t, nil, "tmux", server).Await("its socket", func() bool {
+		return exec.Command("tmux", "-N", "-S", term.socket, "list-sessions").Run() == nil
 	})
+	term.tmux("new-session", "-d", "-x", "80", "-y", "24", script+`; echo "exit status $?"; read _`)
+	t.Cleanup(func() { t.Logf("the screen:\n%s", term.tmux("capture-pane", "-p")) })
 	return term
 }
 
@@ -83,7 +85,10 @@ func TestTopShowsAFadeAndSurvivesAResizeAndAnExit(t *testing.T) {
 	a.Signal(syscall.SIGKILL)
 	term.await(`^>ppp0 +exited`, "last figures", `^Outcome .*X`)
 	term.tmux("send-keys", "q")
-	term.await(`\Aexit status 0`)
+	term.await(`^exit status 0`)
+	if modes := term.tmux("display-message", "-p", "#{alternate_on} #{cursor_flag}"); modes != "0 1\n" {
+		t.Errorf("want the main screen and the cursor back, got %q", modes)
+	}
 }
 
 // A serial console has no size, no locale, and an old terminal's name.
@@ -122,5 +127,4 @@ func TestTopOnASerialConsole(t *testing.T) {
 	if regexp.MustCompile(`[^\x00-\x7f]|\x1b\[(1;)?3[0-7]m`).Match(shown) {
 		t.Errorf("want ASCII without colour, got %q", shown)
 	}
-	t.Logf("%q", shown)
 }

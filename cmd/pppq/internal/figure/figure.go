@@ -8,7 +8,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
-	"unicode/utf8"
+
+	"github.com/charmbracelet/x/ansi"
 )
 
 // Dash stands for a figure that is not known.
@@ -124,12 +125,12 @@ func Printable(text string) string {
 	return b.String()
 }
 
-// Wrap breaks text between words into lines of up to width characters. A longer
+// Wrap breaks text between words into lines of up to width columns. A longer
 // word gets a line to itself.
 func Wrap(text string, width int) []string {
 	var lines []string
 	for word := range strings.FieldsSeq(text) {
-		if last := len(lines) - 1; last >= 0 && utf8.RuneCountInString(lines[last]+word) < width {
+		if last := len(lines) - 1; last >= 0 && ansi.StringWidth(lines[last]+word) < width {
 			lines[last] += " " + word
 		} else {
 			lines = append(lines, word)

@@ -194,6 +194,11 @@ func (l *Link) Settings() [][2]string {
 	if s.PeerName != nil {
 		add("Peer's name", *s.PeerName)
 	}
+	if p := s.Policy; p != nil {
+		add("Policy", fmt.Sprintf("%d of %d periods to stay good, %d of %d to recover", p.K, p.N, p.RecoverK, p.RecoverN))
+		add("Loss limit", figure.Percent(p.MaxLoss))
+		add("Action when bad", p.Action)
+	}
 	if s.BitErrorRate != nil && *s.BitErrorRate > 0 {
 		add("Bit error rate, estimated", fmt.Sprintf("%.1e; the MTU that would carry most is %s", *s.BitErrorRate, figure.OrDash(s.BestMTU)))
 	}

@@ -91,6 +91,17 @@ func (m *model) window(l *link) string {
 		}
 	}
 	text := fmt.Sprintf("%d of %d succeeded", passed, len(marks))
+	if len(marks) == 0 {
+		text = "empty"
+	}
+	if p := l.Policy; p != nil {
+		k, n, aim := p.K, p.N, "for good"
+		if l.Quality == control.QualityBad {
+			k, n, aim = p.RecoverK, p.RecoverN, "to recover"
+		}
+		marks = append(slices.Repeat([]string{" "}, max(min(n, most)-len(marks), 0)), marks...)
+		text += fmt.Sprintf("; it takes %d of %d %s", k, n, aim)
+	}
 	return left("Window", labelWidth) + "[" + strings.Join(marks[max(len(marks)-most, 0):], "") + "] " + text
 }
 
@@ -159,7 +170,11 @@ func (m *model) events(l *link, height int) []string {
 			colour = red
 		}
 		stamp := r.Time.In(m.now.Location()).Format(layout) + " "
-		for _, text := range figure.Wrap(m.Style.safe(r.Text), m.width-1-len(stamp)) {
+		wrapped := figure.Wrap(m.Style.safe(r.Text), m.width-1-len(stamp))
+		if len(lines) > 1 && len(lines)+len(wrapped) > height {
+			break
+		}
+		for _, text := range wrapped {
 			lines = append(lines, stamp+m.Style.paint(colour, text))
 			stamp = strings.Repeat(" ", len(stamp))
 		}

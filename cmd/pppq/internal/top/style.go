@@ -96,7 +96,7 @@ func (s Style) chart(metric series.Metric, samples []series.Sample) (string, ser
 		case v == 0:
 			b.WriteRune(marks[0])
 		default:
-			level := int(math.Ceil(v / max(top, metric.Floor()) * float64(len(marks)-1)))
+			level := max(int(math.Round(v/max(top, metric.Floor())*float64(len(marks)-1))), 1)
 			b.WriteString(s.paint(colour, string(marks[level])))
 		}
 	}

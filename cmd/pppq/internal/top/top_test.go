@@ -19,6 +19,7 @@ func fading(name string, pid int) control.Status {
 	s := control.Status{
 		Interface: name, Device: "/dev/ttyUSB0", PID: pid, Phase: control.PhaseNetwork, Since: &epoch, Quality: control.QualityBad,
 		Window: []control.Outcome{control.OutcomeFailure, control.OutcomeSuccess}, Ping: &control.RoundTrip{},
+		Policy: &control.Policy{K: 3, N: 5, RecoverK: 4, RecoverN: 6},
 	}
 	for i := range int64(8) {
 		p := &control.Period{Duration: 5, Out: control.Direction{PacketsSent: new(int64(10)), PacketsLost: &i}}
@@ -45,7 +46,7 @@ func want(t *testing.T, m *model, patterns ...string) {
 }
 
 func TestChartsAndUnknowns(t *testing.T) {
-	want(t, shown(Style{}, fading("ppp0", 1)), `loss +_▁▂▃▄▅▆▇ +70.0% +70.0%$`, `^In .*\n +loss +- +-$`, `\[ *X\+\] 1 of 2`, `\\x1b\]0;x\\a`)
+	want(t, shown(Style{}, fading("ppp0", 1)), `loss +_▁▂▃▄▅▆▇ +70.0% +70.0%$`, `^In .*\n +loss +- +-$`, `\[    X\+\] 1 of 2 succeeded; it takes 4 of 6 to recover`, `\\x1b\]0;x\\a`)
 	want(t, shown(Style{ASCII: true}, fading("ppp0", 1)), `_\.:-=\+\*# +70.0%`)
 	want(t, shown(Style{}), "No links are running")
 }

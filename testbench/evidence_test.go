@@ -22,7 +22,7 @@ const papPassword = "open-sesame-4711"
 // papPair starts a client, calls ready, and then starts a server that wants PAP.
 func papPair(t *testing.T, cable *rig.Cable, password string, ready func(*rig.Daemon)) *rig.Daemon {
 	client := rig.StartDaemon(t, rig.NewNamespace(t), "client",
-		cable.A+quickOptions+"noipdefault silent lcp-restart 1 user alice password "+password)
+		cable.A+quickOptions+"noipdefault noccp silent lcp-restart 1 user alice password "+password)
 	client.AwaitStatus("its start", func(s control.Status) bool { return s.Phase == control.PhaseEstablish })
 	ready(client)
 	home := rig.NewHome(t)

@@ -186,7 +186,7 @@ func TestSampleCaptureStillOpens(t *testing.T) {
 	}
 	s, _, text := mustDecode(t, data)
 	// As tshark counts them.
-	if s.Good != SAMPLEGOOD || s.Damaged != SAMPLEBAD || s.In == nil || !strings.Contains(text, "sent [PAP AuthReq") {
+	if s.Good != 76 || s.Damaged != 5 || s.In == nil || !strings.Contains(text, "sent [PAP AuthReq") {
 		t.Error(text)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"strings"
+	"time"
 
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/trace"
@@ -57,10 +58,10 @@ func (s *story) explainLCP() {
 	case c.looped > 0:
 		s.fault("loopback", "LCP did not open: our own requests came back, with our Magic-Number.",
 			"Remove any loopback plug. A modem in command mode and a login prompt echo too: check the connect script.")
-	case peer.good == 0 && len(peer.text) > 0 && (asked > 0 || s.oneSided):
+	case peer.good == 0 && len(peer.text) > 0:
 		s.fault("text", "LCP did not open: the peer sent text and no PPP"+quoted(peer.text)+".",
 			"A modem in command mode or a login prompt is on the line. Have the connect script dial or log in first.")
-	case peer.good == 0 && peer.damaged > 0:
+	case peer.good == 0 && peer.damaged > 0 && (max(asked, peer.damaged) >= persistent || s.oneSided):
 		s.fault("garbled", "LCP did not open: bytes arrived, but never a whole frame.",
 			"The speed or the parity differs, or the path has only 7 bits; \"pppq diagnose DEVICE\" finds which.")
 	case peer.good == 0 && asked >= persistent:
@@ -185,8 +186,9 @@ func (s *story) explainNetworks() {
 
 func (s *story) explainEchoes() {
 	for _, d := range directions {
-		if n := s.call.ends[d].echoes; n >= persistent && !s.oneSided {
-			s.fault("fell-silent", fmt.Sprintf("%s sent %d echoes at the end, and no good frame came from %s.", capital(names[d]), n, others[d]), adviceSilent)
+		// Probes go in bursts, and a file may end while some are on their way.
+		if e := s.call.ends[d]; e.echoes >= persistent && e.lastEcho.Sub(e.firstEcho) >= time.Second {
+			s.fault("fell-silent", fmt.Sprintf("%s sent %d echoes at the end, and no good frame came from %s.", capital(names[d]), e.echoes, others[d]), adviceSilent)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"pppq/cmd/pppq/internal/trace"
 	"pppq/hdlc"
@@ -29,10 +30,11 @@ type Finding struct {
 // rather than for chance, or for the end of the file.
 const persistent = 3
 
+const protocolEAP hdlc.Protocol = 0xc227 // RFC 3748 §3.2
+
 const (
-	protocolEAP hdlc.Protocol = 0xc227 // RFC 3748 §3.2
-	maxFindings               = 1000
-	maxQuoted                 = 80
+	maxFindings = 1000
+	maxQuoted   = 80
 )
 
 // LCP's options (RFC 1661 §6).
@@ -66,8 +68,10 @@ type end struct {
 	damaged int // since its last good frame
 	text    []byte
 	magic   []byte
-	// echoes counts its Echo-Requests since the other end was last heard.
-	echoes int
+	// echoes counts its Echo-Requests since the other end was last heard, and
+	// firstEcho and lastEcho are their times.
+	echoes              int
+	firstEcho, lastEcho time.Time
 	// refusedAuth is the way to authenticate that it last refused.
 	refusedAuth string
 	// attempts counts its tries to authenticate, or challenges, that await a result.
@@ -140,7 +144,7 @@ func (s *story) see(e trace.Entry) {
 		c.beyondAuth = true
 	case err != nil:
 	case f.Protocol == hdlc.LCP:
-		s.linkControl(d, p)
+		s.linkControl(e.Time, d, p)
 	case f.Protocol == hdlc.IPCP:
 		c.beyondAuth = true
 		s.configure(&c.ipcp, f.Protocol, d, p)
@@ -161,7 +165,7 @@ func (s *story) pastLCP(d trace.Direction) {
 	}
 }
 
-func (s *story) linkControl(d trace.Direction, p fsm.Packet) {
+func (s *story) linkControl(now time.Time, d trace.Direction, p fsm.Packet) {
 	c := &s.call
 	switch p.Code {
 	case fsm.TerminateRequest:
@@ -171,7 +175,12 @@ func (s *story) linkControl(d trace.Direction, p fsm.Packet) {
 		c.ended = true
 	case lcp.EchoRequest:
 		s.pastLCP(d)
-		c.ends[d].echoes++
+		if e := &c.ends[d]; !c.ended { // after that, none is answered (RFC 1661 §5.8)
+			if e.echoes++; e.echoes == 1 {
+				e.firstEcho = now
+			}
+			e.lastEcho = now
+		}
 	case lcp.ProtocolReject:
 		if len(p.Data) < 2 {
 			return
@@ -201,6 +210,9 @@ func (s *story) configure(n *negotiation, protocol hdlc.Protocol, d trace.Direct
 	list := strings.Join(words[:min(len(words), 16)], " ")
 	if p.Code == fsm.ConfigureRequest {
 		asker := &n.sides[d]
+		if d == trace.Sent && protocol == hdlc.LCP && asker.requests == 0 {
+			s.call.ends[trace.Received].text = nil // it was the modem's, and no answer to this
+		}
 		asker.requests++
 		asker.asked, asker.acked = list, false
 		return

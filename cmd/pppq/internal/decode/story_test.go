@@ -34,7 +34,7 @@ func TestFailuresAreExplained(t *testing.T) {
 	)
 	lcp := func(code byte, data string) string { return frame(hdlc.LCP, code, data) }
 	ipcp := func(code byte, data string) string { return frame(hdlc.IPCP, code, data) }
-	ask := sent(lcp(req, mine))
+	ask, second := sent(lcp(req, mine)), script{6, 10}
 	open := slices.Concat(ask, rcvd(lcp(req, yours)), sent(lcp(ack, yours)), rcvd(lcp(ack, mine)))
 	network := slices.Concat(sent(ipcp(req, addr1)), rcvd(ipcp(req, addr2)), sent(ipcp(ack, addr2)), rcvd(ipcp(ack, addr1)))
 	login := sent(frame(hdlc.PAP, 1, "\x02me\x07hunter2"))
@@ -42,31 +42,36 @@ func TestFailuresAreExplained(t *testing.T) {
 		script      []script
 		fault, says string
 	}{
-		"healthy":      {[]script{open, network, times(5, sent(lcp(echo, "AAAA")), rcvd(lcp(reply, "BBBB")))}, "", "IPCP opened"},
-		"late peer":    {[]script{times(5, ask), open, network}, "", "IPCP opened"},
-		"dialled":      {[]script{sent("ATD1\r"), rcvd("\r\nCONNECT\r\n"), open, network}, "", `sent [text "ATD1\r"]`},
-		"no IPv6":      {[]script{open, sent(frame(hdlc.IPV6CP, req, "")), rcvd(lcp(protRej, "\x80\x57")), network}, "", "does not speak IPV6CP"},
-		"just begun":   {[]script{ask}, "", "had not opened after 1 request"},
-		"renegotiated": {[]script{open, network, open, network}, "", "LCP opened. (2 times)"},
-		"hostile bye":  {[]script{open, network, rcvd(lcp(term, "\x1b[2J"))}, "", `peer ended the link: "\x1b[2J"`},
+		"healthy":          {[]script{open, network, times(5, sent(lcp(echo, "AAAA")), rcvd(lcp(reply, "BBBB")))}, "", "IPCP opened"},
+		"late peer":        {[]script{times(5, ask), open, network}, "", "IPCP opened"},
+		"dialled":          {[]script{sent("ATD1\r"), rcvd("\r\nCONNECT\r\n"), open, network}, "", `sent [text "ATD1\r"]`},
+		"no IPv6":          {[]script{open, sent(frame(hdlc.IPV6CP, req, "")), rcvd(lcp(protRej, "\x80\x57")), network}, "", "does not speak IPV6CP"},
+		"just begun":       {[]script{ask}, "", "had not opened after 1 request"},
+		"renegotiated":     {[]script{open, network, open, network}, "", "LCP opened. (2 times)"},
+		"probes in flight": {[]script{open, network, times(9, sent(lcp(echo, "AAAA")))}, "", "IPCP opened"},
+		"echoes after bye": {[]script{open, network, sent(lcp(term, "")), times(4, rcvd(lcp(echo, "BBBB")), second)}, "", "This end ended"},
+		"ends in a frame":  {[]script{ask, rcvd(lcp(req, yours)[:9])}, "", "had not opened"},
+		"hostile bye":      {[]script{open, network, rcvd(lcp(term, "\x1b[2J"))}, "", `peer ended the link: "\x1b[2J"`},
 
-		"silence":     {[]script{times(10, ask)}, "silent", "sent 10 requests"},
-		"loopback":    {[]script{times(3, ask, rcvd(lcp(req, mine)))}, "loopback", "came back"},
-		"login":       {[]script{times(3, ask, rcvd("\r\nlogin: "))}, "text", "login:"},
-		"wrong speed": {[]script{times(3, ask, rcvd("\x80\xf8\x00\x80"))}, "garbled", "speed"},
-		"deaf peer":   {[]script{times(4, ask, rcvd(lcp(req, yours)), sent(lcp(ack, yours)))}, "one-way", "does not hear ours"},
-		"second call": {[]script{open, network, times(10, ask)}, "silent", "nothing came back"},
-		"MRU dispute": {[]script{times(4, sent(lcp(req, "\x01\x04\x01\x28")), rcvd(lcp(nak, "\x01\x04\x05\xdc")))}, "no-agreement", "<mru 296>, and the peer wanted <mru 1500>"},
-		"no secret":   {[]script{rcvd(lcp(req, wantPAP)), sent(lcp(rej, wantPAP)), open, rcvd(lcp(term, ""))}, "auth-refused", "This end would not authenticate with <auth pap>"},
-		"bad PAP":     {[]script{open, login, rcvd(frame(hdlc.PAP, 3, "\x02No")), rcvd(lcp(term, ""))}, "auth-failed", `peer refused the PAP credentials of this end: "No"`},
-		"bad CHAP":    {[]script{open, sent(frame(hdlc.CHAP, 1, "\x01x")), sent(frame(hdlc.CHAP, 4, ""))}, "auth-failed", "This end refused the CHAP"},
-		"mute server": {[]script{open, times(4, login)}, "auth-unanswered", "tried PAP 4 times"},
-		"XON eaten":   {[]script{open, times(4, sent(ipcp(req, addr1)), rcvd(garbage))}, "garbled-after-lcp", "asyncmap a0000"},
-		"no IP":       {[]script{open, sent(ipcp(req, addr1)), rcvd(lcp(protRej, "\x80\x21"))}, "no-network", "peer rejected IPCP"},
-		"no address":  {[]script{open, sent(ipcp(req, noAddress)), rcvd(ipcp(rej, noAddress)), sent(lcp(term, ""))}, "no-address", "LOCAL:REMOTE"},
-		"two minds":   {[]script{open, times(5, sent(ipcp(req, addr1)), rcvd(ipcp(nak, addr2)))}, "no-agreement", "ipcp-accept-local"},
-		"no bearer":   {[]script{open, times(5, sent(ipcp(req, noAddress)))}, "unanswered", "APN"},
-		"peer died":   {[]script{open, network, times(4, sent(lcp(echo, "AAAA")))}, "fell-silent", "sent 4 echoes"},
+		"silence":              {[]script{times(10, ask)}, "silent", "sent 10 requests"},
+		"connected to silence": {[]script{rcvd("\r\nCONNECT\r\n"), times(3, ask)}, "silent", "sent 3 requests"},
+		"busy":                 {[]script{sent("ATD1\r"), rcvd("\r\nBUSY\r\n")}, "text", `no PPP: "BUSY"`},
+		"loopback":             {[]script{times(3, ask, rcvd(lcp(req, mine)))}, "loopback", "came back"},
+		"login":                {[]script{times(3, ask, rcvd("\r\nlogin: "))}, "text", "login:"},
+		"wrong speed":          {[]script{times(3, ask, rcvd("\x80\xf8\x00\x80"))}, "garbled", "speed"},
+		"deaf peer":            {[]script{times(4, ask, rcvd(lcp(req, yours)), sent(lcp(ack, yours)))}, "one-way", "does not hear ours"},
+		"second call":          {[]script{open, network, times(10, ask)}, "silent", "nothing came back"},
+		"MRU dispute":          {[]script{times(4, sent(lcp(req, "\x01\x04\x01\x28")), rcvd(lcp(nak, "\x01\x04\x05\xdc")))}, "no-agreement", "<mru 296>, and the peer wanted <mru 1500>"},
+		"no secret":            {[]script{rcvd(lcp(req, wantPAP)), sent(lcp(rej, wantPAP)), open, rcvd(lcp(term, ""))}, "auth-refused", "This end would not authenticate with <auth pap>"},
+		"bad PAP":              {[]script{open, login, rcvd(frame(hdlc.PAP, 3, "\x02No")), rcvd(lcp(term, ""))}, "auth-failed", `peer refused the PAP credentials of this end: "No"`},
+		"bad CHAP":             {[]script{open, sent(frame(hdlc.CHAP, 1, "\x01x")), sent(frame(hdlc.CHAP, 4, ""))}, "auth-failed", "This end refused the CHAP"},
+		"mute server":          {[]script{open, times(4, login)}, "auth-unanswered", "tried PAP 4 times"},
+		"XON eaten":            {[]script{open, times(4, sent(ipcp(req, addr1)), rcvd(garbage))}, "garbled-after-lcp", "asyncmap a0000"},
+		"no IP":                {[]script{open, sent(ipcp(req, addr1)), rcvd(lcp(protRej, "\x80\x21"))}, "no-network", "peer rejected IPCP"},
+		"no address":           {[]script{open, sent(ipcp(req, noAddress)), rcvd(ipcp(rej, noAddress)), sent(lcp(term, ""))}, "no-address", "LOCAL:REMOTE"},
+		"two minds":            {[]script{open, times(5, sent(ipcp(req, addr1)), rcvd(ipcp(nak, addr2)))}, "no-agreement", "ipcp-accept-local"},
+		"no bearer":            {[]script{open, times(5, sent(ipcp(req, noAddress)))}, "unanswered", "APN"},
+		"peer died":            {[]script{open, network, times(4, sent(lcp(echo, "AAAA")), second)}, "fell-silent", "sent 4 echoes"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s, _, text := mustDecode(t, slices.Concat(script{7, 0x40, 0, 0, 0}, slices.Concat(c.script...)))

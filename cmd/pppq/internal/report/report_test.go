@@ -107,6 +107,16 @@ func TestOutagesAndTotals(t *testing.T) {
 	}
 }
 
+func TestATestThatWasStoppedIsNotCalledBad(t *testing.T) {
+	var j journal
+	j.event(control.KindQuality, control.QualityGood, "good")
+	j.periods(3, 0)
+	j.event(control.KindDown, control.QualityGood, "Terminating on signal 15")
+	if _, page := made(t, j.String()); !strings.Contains(page, "The line was good until the link ended") {
+		t.Error(page)
+	}
+}
+
 func TestBrokenLinesAreSkippedAndNamed(t *testing.T) {
 	lines := strings.SplitAfter(eventful(), "\n")
 	lines[6] = lines[6][:90] + "\x00\x00" // the next record follows on the same line

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -53,6 +54,7 @@ type Link struct {
 
 	*history
 	stretches    []stretch
+	lastCause    string
 	total        series.Sample
 	faults       map[fault]int
 	queueDrops   uint64
@@ -102,6 +104,7 @@ func (e *Evidence) Summarise(now time.Time) (*Report, error) {
 	if len(r.Links) == 0 {
 		return nil, errors.New("no record is left to report on; check the link's name, --since and --until")
 	}
+	slices.SortStableFunc(r.Links, func(a, b *Link) int { return cmp.Compare(a.Interface, b.Interface) })
 	return r, nil
 }
 
@@ -218,6 +221,7 @@ func (l *Link) enter(s State) {
 
 func (l *Link) blame(text string) {
 	o := l.Outages[len(l.Outages)-1]
+	l.lastCause = text
 	if i := slices.IndexFunc(o.Causes, func(c Cause) bool { return c.Text == text }); i >= 0 {
 		o.Causes[i].Count++
 	} else {

@@ -54,6 +54,8 @@ func (l *Link) advice() string {
 func (l *Link) Headline() string {
 	text := map[State]string{Good: "The line is good", Bad: "The line is bad", Unjudged: "The line has not been judged", Down: "The link is down"}[l.Verdict]
 	switch {
+	case l.endedWell():
+		return "The line was good until the link ended"
 	case l.Verdict == Down && l.Seconds[Bad] > 0:
 		return text + ", and the line has been bad"
 	case l.Verdict == Good && len(l.Outages) > 0:
@@ -62,9 +64,14 @@ func (l *Link) Headline() string {
 	return text
 }
 
+// endedWell is true of the log of a test that passed and was then stopped.
+func (l *Link) endedWell() bool {
+	return l.Verdict == Down && len(l.Outages) == 1 && l.Outages[0].Duration == 0 && l.Seconds[Good] > 0 && l.FailedPeriods == 0
+}
+
 // Tone is the verdict's class on the page.
 func (l *Link) Tone() string {
-	if l.Verdict == Good && len(l.Outages) > 0 {
+	if l.Verdict == Good && len(l.Outages) > 0 || l.endedWell() {
 		return "mixed"
 	}
 	return string(l.Verdict)
@@ -75,9 +82,8 @@ func seconds(s float64) string { return figure.Duration(time.Duration(s * float6
 // Account is the sentences under the headline.
 func (l *Link) Account() string {
 	var text []string
-	if n := len(l.Outages); l.Verdict.isOutage() && n > 0 && len(l.Outages[n-1].Causes) > 0 {
-		causes := l.Outages[n-1].Causes
-		text = append(text, "Cause: "+strings.TrimSuffix(causes[len(causes)-1].Text, ".")+".")
+	if l.Verdict.isOutage() && l.lastCause != "" {
+		text = append(text, strings.TrimSuffix(l.lastCause, ".")+".")
 	}
 	if total := l.To.Sub(l.From); total > 0 {
 		text = append(text, fmt.Sprintf("In %s, the link was good for %s, bad for %s and down for %s.",
@@ -183,6 +189,9 @@ func (l *Link) Settings() [][2]string {
 		return rows
 	}
 	add("Speed, baud", figure.OrDash(s.Speed))
+	if s.Rate != nil {
+		add("True outbound rate, baud", figure.OrDash(s.Rate))
+	}
 	add("MTU", figure.OrDash(s.MTU))
 	add("IPv4, local and peer", figure.OrDash(s.Local)+", "+figure.OrDash(s.Remote))
 	if s.Local6 != nil {

@@ -8,6 +8,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/pppd/control"
 )
 
@@ -34,7 +35,7 @@ func Text(links []control.Status, now time.Time, history bool) string {
 
 type page struct{ strings.Builder }
 
-func (p *page) row(label, text string) { fmt.Fprintf(p, "  %-12s%s\n", label, printable(text)) }
+func (p *page) row(label, text string) { fmt.Fprintf(p, "  %-12s%s\n", label, figure.Printable(text)) }
 
 // table lines up rows of cells.
 func (p *page) table(rows [][]string) {
@@ -42,7 +43,7 @@ func (p *page) table(rows [][]string) {
 	w := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
 	for _, cells := range rows {
 		for i, cell := range cells {
-			cells[i] = printable(cell)
+			cells[i] = figure.Printable(cell)
 		}
 		fmt.Fprintf(w, "  %s\n", strings.Join(cells, "\t"))
 	}
@@ -57,16 +58,16 @@ func (p *page) summary(s control.Status, now time.Time) {
 	if s.Speed != nil {
 		title += fmt.Sprintf(" at %d baud", *s.Speed)
 	}
-	fmt.Fprintf(p, "%s (pid %d)\n", printable(title), s.PID)
+	fmt.Fprintf(p, "%s (pid %d)\n", figure.Printable(title), s.PID)
 	p.row("Link", state(s, now))
 	if s.Cause != nil && s.Phase != control.PhaseNetwork {
 		p.row("Last cause", *s.Cause)
 	}
 	if s.Local != nil {
-		p.row("IPv4", fmt.Sprintf("%v, peer %s", s.Local, orDash(s.Remote)))
+		p.row("IPv4", fmt.Sprintf("%v, peer %s", s.Local, figure.OrDash(s.Remote)))
 	}
 	if s.Local6 != nil {
-		p.row("IPv6", fmt.Sprintf("%v, peer %s", s.Local6, orDash(s.Remote6)))
+		p.row("IPv6", fmt.Sprintf("%v, peer %s", s.Local6, figure.OrDash(s.Remote6)))
 	}
 	if len(s.DNS) > 0 {
 		p.row("DNS", strings.Trim(fmt.Sprint(s.DNS), "[]"))
@@ -98,7 +99,7 @@ func state(s control.Status, now time.Time) string {
 	if s.Local == nil && s.Local6 == nil {
 		return text + ", but not carrying IP"
 	}
-	return text + ", MTU " + orDash(s.MTU)
+	return text + ", MTU " + figure.OrDash(s.MTU)
 }
 
 func quality(s control.Status) string {
@@ -117,7 +118,7 @@ func quality(s control.Status) string {
 		}
 	}
 	if s.Period != nil && s.Phase == control.PhaseNetwork {
-		text += ", judged every " + span(s.Period)
+		text += ", judged every " + figure.Span(s.Period)
 	}
 	return text
 }
@@ -139,7 +140,7 @@ func mark(o control.Outcome) string {
 	case control.OutcomeFailure:
 		return "FAIL"
 	}
-	return dash
+	return figure.Dash
 }
 
 func (p *page) figures(s control.Status) {
@@ -150,18 +151,18 @@ func (p *page) figures(s control.Status) {
 		p.row("Pings", roundTrip(s.Ping))
 	}
 	if s.Rate != nil {
-		p.row("True rate", "about "+grouped(int64(*s.Rate))+" baud outbound")
+		p.row("True rate", "about "+figure.Grouped(int64(*s.Rate))+" baud outbound")
 	}
 	if s.BitErrorRate != nil && *s.BitErrorRate > 0 {
-		p.row("Bit errors", fmt.Sprintf("about %.1e; the MTU that would carry most is %s", *s.BitErrorRate, orDash(s.BestMTU)))
+		p.row("Bit errors", fmt.Sprintf("about %.1e; the MTU that would carry most is %s", *s.BitErrorRate, figure.OrDash(s.BestMTU)))
 	}
 	if s.QueueDrops > 0 {
-		p.row("Queue", grouped(s.QueueDrops)+" packets dropped before the line, and not counted as loss")
+		p.row("Queue", figure.Grouped(s.QueueDrops)+" packets dropped before the line, and not counted as loss")
 	}
 	direction := func(name string, d control.Direction) []string {
 		return []string{
-			name, grouped(d.Packets), grouped(d.Octets),
-			loss(d.PacketsLost, d.PacketsSent), loss(d.OctetsLost, d.OctetsSent), count(d.Errors), count(d.Discards),
+			name, figure.Grouped(d.Packets), figure.Grouped(d.Octets),
+			figure.Loss(d.PacketsLost, d.PacketsSent), figure.Loss(d.OctetsLost, d.OctetsSent), figure.Count(d.Errors), figure.Count(d.Discards),
 		}
 	}
 	p.table([][]string{
@@ -177,9 +178,9 @@ func (p *page) figures(s control.Status) {
 }
 
 func roundTrip(r *control.RoundTrip) string {
-	text := "lost " + loss(&r.Lost, &r.Sent)
+	text := "lost " + figure.Loss(&r.Lost, &r.Sent)
 	if r.Delay != nil {
-		text += fmt.Sprintf(", round trip %s (%s to %s), jitter %s", span(r.Delay), span(r.MinDelay), span(r.MaxDelay), span(r.Jitter))
+		text += fmt.Sprintf(", round trip %s (%s to %s), jitter %s", figure.Span(r.Delay), figure.Span(r.MinDelay), figure.Span(r.MaxDelay), figure.Span(r.Jitter))
 	}
 	return text
 }
@@ -208,13 +209,13 @@ func (p *page) history(records []control.Record, now time.Time, full bool) {
 func period(p *control.Period) []string {
 	trips := func(r *control.RoundTrip) string {
 		if r == nil {
-			return dash
+			return figure.Dash
 		}
-		return loss(&r.Lost, &r.Sent)
+		return figure.Loss(&r.Lost, &r.Sent)
 	}
 	outcome := mark(p.Outcome)
 	if p.Fault != nil {
 		outcome += fmt.Sprintf(" (%s: %s)", p.Fault.Direction, p.Fault.Kind)
 	}
-	return []string{loss(p.In.PacketsLost, p.In.PacketsSent), loss(p.Out.PacketsLost, p.Out.PacketsSent), trips(p.RoundTrip), trips(p.Ping), outcome}
+	return []string{figure.Loss(p.In.PacketsLost, p.In.PacketsSent), figure.Loss(p.Out.PacketsLost, p.Out.PacketsSent), trips(p.RoundTrip), trips(p.Ping), outcome}
 }

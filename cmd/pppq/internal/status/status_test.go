@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/pppd/control"
 )
 
@@ -73,7 +74,7 @@ func TestLoss(t *testing.T) {
 		{99999, 100000}:  "99,999 of 100,000 (>99.9%)",
 		{-123456, 20000}: "-123,456 of 20,000",
 	} {
-		if got := loss(&counts[0], &counts[1]); got != want {
+		if got := figure.Loss(&counts[0], &counts[1]); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"pppq/cmd/pppq/internal/top"
 	"pppq/pppd/control"
@@ -32,8 +33,9 @@ func newTopCommand() *cobra.Command {
 			cfg.First, cfg.Style = append(args, "")[0], top.StyleFor(os.Getenv)
 			cfg.Style.ASCII = cfg.Style.ASCII || ascii
 			cfg.Style.Colour = cfg.Style.Colour && writesToTerminal(cmd)
-			if !once && writesToTerminal(cmd) && os.Getenv("TERM") != "dumb" {
-				return top.Run(cmd.Context(), cfg, cmd.InOrStdin(), cmd.OutOrStdout())
+			keys, ok := cmd.InOrStdin().(*os.File)
+			if !once && ok && term.IsTerminal(int(keys.Fd())) && writesToTerminal(cmd) && os.Getenv("TERM") != "dumb" {
+				return top.Run(cmd.Context(), cfg, keys, cmd.OutOrStdout())
 			}
 			text, listErr := top.Once(cmd.Context(), cfg)
 			_, err := fmt.Fprint(cmd.OutOrStdout(), text)

@@ -107,7 +107,7 @@ func TestLoopedBackLine(t *testing.T) {
 	go func() { _, _ = io.Copy(pty, pty) }() // until the pty is closed
 	d := rig.StartDaemon(t, ns, "pppqd", pty.Name()+plainOptions+aToB)
 	d.WantExit(exitLoopback)
-	d.AwaitLog("Serial line is looped back; ")
+	d.AwaitLog("Serial line is looped back: our own frames return; ")
 }
 
 func TestUnpluggedLine(t *testing.T) {

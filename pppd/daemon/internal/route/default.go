@@ -8,8 +8,9 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"pppq/pppd/daemon/internal/rtnl"
 )
 
 // demoted is added to a metric to make it the last choice. Demoted links so
@@ -41,20 +42,23 @@ type Default struct {
 // Rival names the default route, if any, that pppd would not add this one
 // beside: one with the same metric, or any at all if there is no metric.
 func (d *Default) Rival() (string, error) {
-	routes, err := defaults(d.IPv6)
+	routes, err := rtnl.Defaults(d.IPv6)
+	if err != nil {
+		return "", fmt.Errorf("list the routes: %w", err)
+	}
 	for _, r := range routes {
-		if r.LinkIndex == d.Interface || r.Priority >= demoted || d.Metric >= 0 && r.Priority != d.Metric {
+		if r.Interface == d.Interface || r.Metric >= demoted || d.Metric >= 0 && r.Metric != uint32(d.Metric) {
 			continue
 		}
-		if r.Gw != nil {
-			return "via " + r.Gw.String(), nil
+		if r.Gateway.IsValid() {
+			return "via " + r.Gateway.String(), nil
 		}
-		if through, err := net.InterfaceByIndex(r.LinkIndex); err == nil {
+		if through, err := net.InterfaceByIndex(r.Interface); err == nil {
 			return "through " + through.Name, nil
 		}
 		return "with several next hops", nil
 	}
-	return "", err
+	return "", nil
 }
 
 // Rank is the route's present rank.
@@ -66,58 +70,33 @@ func (d *Default) Set(rank Rank) error {
 		return nil
 	}
 	if rank != Withdrawn {
-		// Neither exclusive nor appended: the kernel puts it before its equals.
-		if err := netlink.RouteAddEcmp(d.route(rank)); err != nil && !errors.Is(err, unix.EEXIST) {
+		if err := d.route(rank).Add(); err != nil && !errors.Is(err, unix.EEXIST) {
 			return fmt.Errorf("add the default route: %w", err)
 		}
 	}
 	old := d.rank
 	d.rank = rank
 	if old != Withdrawn {
-		if err := netlink.RouteDel(d.route(old)); err != nil && !errors.Is(err, unix.ESRCH) {
+		if err := d.route(old).Remove(); err != nil && !errors.Is(err, unix.ESRCH) {
 			return fmt.Errorf("remove the default route: %w", err)
 		}
 	}
 	return nil
 }
 
-func (d *Default) route(rank Rank) *netlink.Route {
-	r := &netlink.Route{
-		LinkIndex: d.Interface, Priority: max(d.Metric, 0), Scope: netlink.SCOPE_LINK,
-		Dst: &net.IPNet{IP: net.IPv4zero, Mask: net.CIDRMask(0, 32)},
-	}
-	if d.IPv6 {
-		r.Dst = &net.IPNet{IP: net.IPv6zero, Mask: net.CIDRMask(0, 128)}
-		if r.Priority == 0 {
-			r.Priority = 1024 // the kernel's choice; in a deletion 0 would match any
-		}
+func (d *Default) route(rank Rank) rtnl.Default {
+	r := rtnl.Default{IPv6: d.IPv6, Interface: d.Interface, Metric: uint32(max(d.Metric, 0))}
+	if d.IPv6 && r.Metric == 0 {
+		r.Metric = 1024 // the kernel's choice; in a deletion 0 would match any
 	}
 	if rank == Demoted {
-		r.Priority += demoted
+		r.Metric += demoted
 	}
 	return r
 }
 
 // HaveDefault reports whether the machine has an IPv4 default route.
 func HaveDefault() bool {
-	routes, _ := defaults(false)
+	routes, _ := rtnl.Defaults(false)
 	return len(routes) > 0
-}
-
-func defaults(ipv6 bool) ([]netlink.Route, error) {
-	family := netlink.FAMILY_V4
-	if ipv6 {
-		family = netlink.FAMILY_V6
-	}
-	var found []netlink.Route
-	err := netlink.RouteListFilteredIter(family, &netlink.Route{}, netlink.RT_FILTER_DST, func(r netlink.Route) bool {
-		if r.Type == unix.RTN_UNICAST {
-			found = append(found, r)
-		}
-		return true
-	})
-	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
-		return nil, fmt.Errorf("list the routes: %w", err)
-	}
-	return found, nil
 }

@@ -8,13 +8,14 @@ import (
 	"net/netip"
 	"os"
 
-	"github.com/vishvananda/netlink"
+	"pppq/pppd/daemon/internal/rtnl"
 )
 
 // A Proxy answers ARP for the peer on a LAN.
 type Proxy struct {
 	Interface string
-	entry     netlink.Neigh
+	index     int
+	peer      netip.Addr
 }
 
 // AddProxy publishes peer on the LAN whose subnet holds it. An entry left by a
@@ -28,11 +29,7 @@ func AddProxy(peer netip.Addr) (*Proxy, error) {
 		if !isLANOf(lan, peer) {
 			continue
 		}
-		p := &Proxy{lan.Name, netlink.Neigh{
-			LinkIndex: lan.Index, Family: netlink.FAMILY_V4, IP: peer.AsSlice(),
-			Flags: netlink.NTF_PROXY, State: netlink.NUD_PERMANENT,
-		}}
-		return p, netlink.NeighSet(&p.entry)
+		return &Proxy{lan.Name, lan.Index, peer}, rtnl.AddProxy(lan.Index, peer)
 	}
 	return nil, fmt.Errorf("no LAN interface is on the subnet of %v", peer)
 }
@@ -52,7 +49,7 @@ func isLANOf(i net.Interface, peer netip.Addr) bool {
 }
 
 // Remove withdraws the entry.
-func (p *Proxy) Remove() error { return netlink.NeighDel(&p.entry) }
+func (p *Proxy) Remove() error { return rtnl.RemoveProxy(p.index, p.peer) }
 
 // A Setting is a switch of the kernel's IPv4 stack.
 type Setting string

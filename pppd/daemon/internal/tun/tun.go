@@ -11,8 +11,9 @@ import (
 	"net/netip"
 	"os"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"pppq/pppd/daemon/internal/rtnl"
 )
 
 const device = "/dev/net/tun"
@@ -26,7 +27,7 @@ var (
 // An Interface gives one IP packet to each Read, and takes one in each Write.
 type Interface struct {
 	*os.File
-	link netlink.Link
+	index int
 }
 
 // Create makes an interface that is down and has no address. In name, %d stands
@@ -51,13 +52,12 @@ func Create(name string) (*Interface, error) {
 	}
 	// IPV6CP chooses the link-local address (RFC 5072 §5). This fails only on a
 	// kernel without IPv6, which makes up no address either.
-	const addrGenModeNone = 1
-	_ = netlink.LinkSetIP6AddrGenMode(link, addrGenModeNone)
+	_ = rtnl.NoAddressGeneration(link.Index)
 	// Only now can the descriptor be polled.
-	return &Interface{os.NewFile(uintptr(fd), link.Attrs().Name), link}, nil
+	return &Interface{os.NewFile(uintptr(fd), link.Name), link.Index}, nil
 }
 
-func attach(fd int, name string) (netlink.Link, error) {
+func attach(fd int, name string) (*net.Interface, error) {
 	req, err := unix.NewIfreq(name)
 	if err != nil {
 		return nil, err
@@ -66,15 +66,11 @@ func attach(fd int, name string) (netlink.Link, error) {
 	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, req); err != nil {
 		return nil, err
 	}
-	found, err := net.InterfaceByName(req.Name())
-	if err != nil {
-		return nil, err
-	}
-	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: found.Index, Name: found.Name}}, nil
+	return net.InterfaceByName(req.Name())
 }
 
 // Index is the kernel's number for the interface.
-func (i *Interface) Index() int { return i.link.Attrs().Index }
+func (i *Interface) Index() int { return i.index }
 
 // HasIPv6 reports whether the kernel will let the interface carry IPv6.
 func (i *Interface) HasIPv6() bool {
@@ -84,41 +80,27 @@ func (i *Interface) HasIPv6() bool {
 
 // SetMTU sets the size of the largest packet that Read returns.
 func (i *Interface) SetMTU(mtu int) error {
-	return i.wrap("set the MTU of", netlink.LinkSetMTU(i.link, mtu))
+	return i.wrap("set the MTU of", rtnl.SetMTU(i.index, mtu))
 }
 
 // Up lets packets pass.
-func (i *Interface) Up() error { return i.wrap("bring up", netlink.LinkSetUp(i.link)) }
+func (i *Interface) Up() error { return i.wrap("bring up", rtnl.Up(i.index)) }
 
 // Down stops packets, and takes away every route through the interface.
-func (i *Interface) Down() error { return i.wrap("take down", netlink.LinkSetDown(i.link)) }
+func (i *Interface) Down() error { return i.wrap("take down", rtnl.Down(i.index)) }
 
 // AddAddress gives the interface an address, and a route to remote if it is valid.
 func (i *Interface) AddAddress(local, remote netip.Addr) error {
-	return i.wrap("set the address of", netlink.AddrReplace(i.link, address(local, remote)))
+	return i.wrap("set the address of", rtnl.AddAddress(i.index, local, remote))
 }
 
 // RemoveAddress undoes AddAddress.
 func (i *Interface) RemoveAddress(local, remote netip.Addr) error {
-	err := netlink.AddrDel(i.link, address(local, remote))
+	err := rtnl.RemoveAddress(i.index, local, remote)
 	if errors.Is(err, unix.EADDRNOTAVAIL) {
 		return nil
 	}
 	return i.wrap("remove the address of", err)
-}
-
-func address(local, remote netip.Addr) *netlink.Addr {
-	host := func(a netip.Addr) *net.IPNet { return netlink.NewIPNet(a.AsSlice()) }
-	a := &netlink.Addr{IPNet: host(local)}
-	switch {
-	case local.Is6():
-		// fe80::/64 reaches the peer, and IPV6CP has shown the address to be
-		// unique (RFC 5072 §5).
-		a.Mask, a.Flags = net.CIDRMask(64, 128), unix.IFA_F_NODAD
-	case remote.IsValid() && !remote.IsUnspecified():
-		a.Peer = host(remote)
-	}
-	return a
 }
 
 func (i *Interface) wrap(doing string, err error) error {

@@ -108,23 +108,13 @@ func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 		p.layer.Looped()
 	case pkt.Code == EchoRequest:
 		data = data[:min(len(data), p.Theirs().MRU-fsm.HeaderLen-magicLen)]
-		p.ReceiveEcho(now, p.withMagic(EchoReply, pkt.ID, data))
+		p.scratch = append(binary.BigEndian.AppendUint32(p.scratch[:0], p.Ours().Magic), data...)
+		p.ReceiveEcho(now, fsm.Packet{Code: EchoReply, ID: pkt.ID, Data: p.scratch})
 	case pkt.Code == EchoReply:
 		// A reply with our Magic-Number is from a peer that copies the whole
 		// request, since we never answer our own requests.
 		p.layer.EchoReplied(pkt.ID, data)
 	}
-}
-
-// Echo returns an Echo-Request for the caller to send while LCP is open. Its
-// Data is valid until the next call of any method.
-func (p *Protocol) Echo(id uint8, data []byte) fsm.Packet {
-	return p.withMagic(EchoRequest, id, data)
-}
-
-func (p *Protocol) withMagic(code fsm.Code, id uint8, data []byte) fsm.Packet {
-	p.scratch = append(binary.BigEndian.AppendUint32(p.scratch[:0], p.Ours().Magic), data...)
-	return fsm.Packet{Code: code, ID: id, Data: p.scratch}
 }
 
 // RejectProtocol tells the peer, if LCP is open, that we do not speak the

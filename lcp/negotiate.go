@@ -173,15 +173,8 @@ func (n *negotiator) judge(opt fsm.Option) (hint Options, v verdict) {
 			return Options{Auth: c.Offer[0]}, amend
 		}
 	case optQuality:
-		// A zero period needs a timer at the peer, which only our request can bind it to.
-		if wellFormed && o.Period == 0 && n.ours.LQR && n.ours.Period > 0 {
-			break
-		}
-		if !wellFormed || o.Period == 0 {
-			return Options{Period: defaultPeriod}, amend
-		}
-		if o.Period < minPeriod {
-			return Options{Period: minPeriod}, amend
+		if hint, ok := JudgeQuality(n.ours, opt); !ok {
+			return parse([]fsm.Option{hint}), amend
 		}
 	case optMagic:
 		if o.Magic == 0 || o.Magic == n.ours.Magic { // RFC 1661 §6.4
@@ -194,6 +187,21 @@ func (n *negotiator) judge(opt fsm.Option) (hint Options, v verdict) {
 		}
 	}
 	return hint, accept
+}
+
+// JudgeQuality reports whether the peer's Quality-Protocol option can be
+// acknowledged, given our own request. If not, hint is the option for a Nak.
+func JudgeQuality(ours Options, opt fsm.Option) (hint fsm.Option, ok bool) {
+	var o Options
+	switch wellFormed := o.Set(opt); {
+	case wellFormed && o.Period == 0 && ours.LQR && ours.Period > 0:
+		// A zero period needs a timer at the peer, which only our request can bind it to.
+	case !wellFormed || o.Period == 0:
+		return Options{Period: defaultPeriod}.option(optQuality), false
+	case o.Period < minPeriod:
+		return Options{Period: minPeriod}.option(optQuality), false
+	}
+	return hint, true
 }
 
 func (n *negotiator) Accept(request []fsm.Option) { n.theirs = parse(request) }

@@ -181,12 +181,12 @@ func DefaultConfig() Config {
 }
 
 const (
-	defaultMRU    = 1500
-	defaultPeriod = 5 * time.Second
+	defaultMRU     = 1500
+	minMRU, maxMRU = 128, 16384
+	defaultPeriod  = 5 * time.Second
 )
 
 func (c *Config) check() error {
-	const minMRU, maxMRU = 128, 16384
 	q, ip := c.Quality, c.IPCP
 	valid := func(r lqm.Rule) bool { return 1 <= r.K && r.K <= r.N }
 	limited := func(l fsm.Limits) bool { return l.Restart > 0 && l.MaxConfigure > 0 }

@@ -40,12 +40,26 @@ func (m *manager) initLCP() {
 	m.setFraming(lcp.Defaults(), lcp.Defaults())
 }
 
+// opened and closed follow LCP, ours or pppd's, into and out of the Opened state.
+func (m *manager) opened(ours, theirs lcp.Options) {
+	m.setFraming(ours, theirs)
+	if m.since.IsZero() {
+		m.since = m.now
+	}
+	m.startQuality()
+}
+
+func (m *manager) closed() {
+	m.stopQuality()
+	m.setFraming(lcp.Defaults(), lcp.Defaults())
+}
+
 // setFraming applies both ends' options to the data path.
 func (m *manager) setFraming(ours, theirs lcp.Options) {
 	m.tx.SetFraming(hdlc.Framing{
 		ACCM: hdlc.ACCM(theirs.ACCM), Escape: m.cfg.LCP.Escape, ACFC: theirs.ACFC, PFC: theirs.PFC,
 	})
-	m.rx.ACCM, m.peerMRU = hdlc.ACCM(ours.ACCM), theirs.MRU
+	m.ours, m.theirs, m.rx.ACCM = ours, theirs, hdlc.ACCM(ours.ACCM)
 	full := min(m.mtu(), ours.MRU)
 	m.tx.LargeInfo, m.rx.LargeInfo = datapath.LargeInfo(full), datapath.LargeInfo(full)
 	m.flight.SetFrame(max(m.mtu(), ours.MRU) + hdlc.Overhead)
@@ -53,9 +67,9 @@ func (m *manager) setFraming(ours, theirs lcp.Options) {
 
 func (m *manager) mtu() int {
 	if m.cfg.MTU > 0 {
-		return min(m.cfg.MTU, m.peerMRU)
+		return min(m.cfg.MTU, m.theirs.MRU)
 	}
-	return m.peerMRU
+	return m.theirs.MRU
 }
 
 // lcpLayer moves the link through the phases of RFC 1661 §3.2.
@@ -64,19 +78,14 @@ type lcpLayer struct{ *manager }
 func (l lcpLayer) Send(p fsm.Packet) time.Duration { return l.send(hdlc.LCP, l.fit(p)) }
 
 func (l lcpLayer) Up() {
-	l.setFraming(l.lcp.Ours(), l.lcp.Theirs())
-	if l.since.IsZero() {
-		l.since = l.now
-	}
-	l.startQuality()
+	l.opened(l.lcp.Ours(), l.lcp.Theirs())
 	l.enterAuthenticate()
 }
 
 func (l lcpLayer) Down() {
 	l.leaveNetwork()
 	l.leaveAuthenticate()
-	l.stopQuality()
-	l.setFraming(lcp.Defaults(), lcp.Defaults())
+	l.closed()
 	l.phase = control.PhaseEstablish
 	if l.lcp.State() < fsm.RequestSent {
 		l.phase = control.PhaseTerminate
@@ -103,9 +112,7 @@ func (l lcpLayer) ProtocolRejected(number uint16) {
 }
 
 func (l lcpLayer) EchoReplied(id uint8, _ []byte) {
-	l.loops = 0
-	l.watch.meter.EchoReply(l.now, id)
-	l.scaleQueue()
+	l.echoReplied(id)
 }
 
 func (l lcpLayer) Looped() { l.looped() }

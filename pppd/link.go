@@ -18,6 +18,7 @@ import (
 // Link is one call: from the line coming up until it is given up.
 type Link struct {
 	line io.ReadWriteCloser
+	pppd io.ReadWriteCloser // of a shim
 
 	mu      sync.Mutex // lets Status in between the manager's events
 	manager *manager
@@ -54,74 +55,104 @@ func NewLink(line io.ReadWriteCloser, iface *Interface, cfg Config) (*Link, erro
 // the cause returned. Run may be called once.
 func (l *Link) Run(ctx context.Context) *Cause {
 	m := l.manager
-	port := startPort(l.line, m.cfg.LineRate)
-	defer port.close()
+	r := run{Link: l, ctx: ctx, cancelled: ctx.Done(), timer: time.NewTimer(0), pppdPort: new(port)}
+	defer r.timer.Stop()
+	r.port = startPort(l.line, m.cfg.LineRate)
+	defer r.port.close()
+	if l.pppd != nil {
+		r.pppdPort = startPort(l.pppd, 0)
+		defer r.pppdPort.close()
+	}
 
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	var (
-		cancelled = ctx.Done()
-		frame     []byte
-		writing   bool
-		deadline  time.Time
-	)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	m.start(time.Now())
-
-	for !m.done {
-		m.tick()
-		if !writing && !m.done {
-			frame = m.transmit(frame[:0])
-			if writing = len(frame) > 0; writing {
-				port.write <- frame
-				m.tick() // a frame on its way may start a timer
-			}
-		}
-		if m.done {
-			break
-		}
-		if next := m.deadline(writing); !next.Equal(deadline) {
-			if deadline = next; !next.IsZero() {
-				timer.Reset(time.Until(next))
-			}
-		}
-		var dataReady, controlReady <-chan struct{}
-		if !writing {
-			dataReady, controlReady = m.iface.queue.Ready(), m.mux.Ready()
-		}
-
-		var (
-			got     []byte
-			lineErr error
-			stop    bool
-		)
-		l.mu.Unlock()
-		select {
-		case got = <-port.read:
-		case <-port.written:
-			writing = false
-		case lineErr = <-port.failed:
-		case <-cancelled:
-			cancelled, stop = nil, true
-		case <-timer.C:
-			deadline = time.Time{}
-		case <-dataReady:
-		case <-controlReady:
-		}
-		l.mu.Lock()
-
-		m.now = time.Now()
-		switch {
-		case got != nil:
-			m.receive(got)
-		case lineErr != nil:
-			m.lineDown(hangup(l.line, lineErr))
-		case stop:
-			m.hangUp(requested(ctx))
-		}
+	for r.work(); !m.done; r.work() {
+		r.wait()
 	}
 	return m.finish()
+}
+
+// run is the loop that carries a Link's bytes and time to its manager.
+type run struct {
+	*Link
+	ctx            context.Context
+	cancelled      <-chan struct{}
+	port, pppdPort *port // the second is idle unless this is a shim
+	timer          *time.Timer
+	deadline       time.Time
+}
+
+// work does what is due, and sets the timer for what will be.
+func (r *run) work() {
+	m := r.manager
+	if m.tick(); m.done {
+		return
+	}
+	if !r.port.busy && r.port.send(m.transmit(r.port.buffer[:0])) {
+		m.tick() // a frame on its way may call for an echo
+	}
+	if s := m.shim; s != nil && !r.pppdPort.busy && r.pppdPort.send(append(r.pppdPort.buffer[:0], s.toPppd...)) {
+		s.toPppd = s.toPppd[:0]
+	}
+	if next := m.deadline(r.port.busy); !next.Equal(r.deadline) {
+		if r.deadline = next; !next.IsZero() {
+			r.timer.Reset(time.Until(next))
+		}
+	}
+}
+
+// wait gives the manager the next event. It lets go of the lock meanwhile.
+func (r *run) wait() {
+	m := r.manager
+	var dataReady, controlReady <-chan struct{}
+	if !r.port.busy {
+		dataReady, controlReady = m.iface.queue.Ready(), m.mux.Ready()
+	}
+	lineRead, pppdRead := r.port.read, r.pppdPort.read
+	if s := m.shim; s != nil && len(s.toPppd) > pppdBacklog {
+		lineRead = nil
+	}
+	if s := m.shim; s != nil && len(s.unread) > 0 {
+		pppdRead = nil
+	}
+	resume := func() {
+		r.mu.Lock()
+		m.now = time.Now()
+	}
+
+	r.mu.Unlock()
+	select {
+	case p := <-lineRead:
+		resume()
+		m.receive(p)
+	case <-r.port.written:
+		resume()
+		r.port.busy = false
+	case err := <-r.port.failed:
+		resume()
+		m.lineDown(hangup(r.line, err))
+	case p := <-pppdRead:
+		resume()
+		m.shim.unread = p
+	case <-r.pppdPort.written:
+		resume()
+		r.pppdPort.busy = false
+	case <-r.pppdPort.failed:
+		resume()
+		m.hangUp(&Cause{Reason: ReasonRequested, Text: "pppd has closed the line"})
+	case <-r.cancelled:
+		resume()
+		r.cancelled = nil
+		m.hangUp(requested(r.ctx))
+	case <-r.timer.C:
+		resume()
+		r.deadline = time.Time{}
+	case <-dataReady:
+		resume()
+	case <-controlReady:
+		resume()
+	}
 }
 
 func requested(ctx context.Context) *Cause {

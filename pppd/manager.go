@@ -39,19 +39,20 @@ type manager struct {
 	flight *echo.Flight
 	packet []byte // scratch for control packets
 
-	phase    control.Phase
-	since    time.Time // when LCP first opened
-	lcp      *lcp.Protocol
-	peerMRU  int
-	loops    int // our own frames received since the last of the peer's
-	auth     authenticator
-	ipcp     ipcp.Options
-	ipv6cp   ipv6cp.Options
-	networks []*network
-	plugins  []*plugin
-	watch    watch
+	phase        control.Phase
+	since        time.Time // when LCP first opened
+	lcp          *lcp.Protocol
+	ours, theirs lcp.Options // in force
+	loops        int         // our own frames received since the last of the peer's
+	auth         authenticator
+	ipcp         ipcp.Options
+	ipv6cp       ipv6cp.Options
+	networks     []*network
+	plugins      []*plugin
+	watch        watch
 
 	compression compression
+	shim        *shimmed // nil unless LCP is pppd's
 
 	disclosed   []byte // the password that PAP has sent
 	heard       evidence
@@ -82,8 +83,10 @@ func newManager(cfg Config, iface *Interface) (*manager, error) {
 
 func (m *manager) start(now time.Time) {
 	m.now, m.phase = now, control.PhaseEstablish
-	m.lcp.Open(now)
-	m.lcp.Up(now)
+	if m.shim == nil {
+		m.lcp.Open(now)
+		m.lcp.Up(now)
+	}
 }
 
 // receive takes bytes from the line.
@@ -96,7 +99,11 @@ func (m *manager) receive(p []byte) {
 		// Once LCP has been open, the bytes might be a password.
 		m.heard.read(p, m.since.IsZero())
 	}
-	m.rx.Receive(p, m.frameIn)
+	if m.shim != nil {
+		m.shim.fromLine(p)
+	} else {
+		m.rx.Receive(p, m.frameIn)
+	}
 	m.listenForResult()
 }
 
@@ -158,7 +165,7 @@ func (m *manager) send(protocol hdlc.Protocol, p fsm.Packet) time.Duration {
 // fit cuts a Code-Reject or Protocol-Reject to the peer's MRU (RFC 1661 §5.6, §5.7).
 func (m *manager) fit(p fsm.Packet) fsm.Packet {
 	if p.Code == fsm.CodeReject || p.Code == lcp.ProtocolReject {
-		p.Data = p.Data[:min(len(p.Data), m.peerMRU-fsm.HeaderLen)]
+		p.Data = p.Data[:min(len(p.Data), m.theirs.MRU-fsm.HeaderLen)]
 	}
 	return p
 }
@@ -174,6 +181,9 @@ func (m *manager) handlePackets(protocol hdlc.Protocol, handle func(fsm.Packet))
 
 // tick runs the timers that have expired.
 func (m *manager) tick() {
+	if s := m.shim; s != nil && !s.endAt.IsZero() && !m.now.Before(s.endAt) {
+		m.done = true
+	}
 	m.tickCarrier()
 	m.lcp.Tick(m.now)
 	m.tickAuth()
@@ -194,6 +204,9 @@ func (m *manager) deadline(writing bool) time.Time {
 		t = quality.Earliest(t, m.watch.meter.Deadline())
 	}
 	m.compression.withCCP(func(c *ccp.Protocol) { t = quality.Earliest(t, c.Deadline()) })
+	if m.shim != nil {
+		t = quality.Earliest(t, m.shim.endAt)
+	}
 	if !writing {
 		t = quality.Earliest(t, m.transmitDeadline())
 	}
@@ -210,6 +223,10 @@ func (m *manager) blame(c *Cause) {
 // hangUp ends the link politely.
 func (m *manager) hangUp(c *Cause) {
 	m.blame(c)
+	if m.shim != nil {
+		m.shim.end(farewells[m.cause.Reason])
+		return
+	}
 	// Closed and Stopped have nobody to tell, and no This-Layer-Finished.
 	if m.lcp.State() < fsm.Closing {
 		m.done = true
@@ -236,6 +253,10 @@ func (m *manager) lineDown(c *Cause) {
 		c = m.lcpCause()
 	}
 	m.blame(m.withHint(c))
+	if m.shim != nil {
+		m.shim.end("") // pppd has yet to read the peer's last words
+		return
+	}
 	m.done = true
 }
 

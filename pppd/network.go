@@ -163,7 +163,7 @@ func (m *manager) setGate() {
 
 // admit passes a queued packet if its protocol is open (RFC 1661 §3.6).
 func (m *manager) admit(p queue.Packet) (hdlc.Protocol, bool) {
-	if len(p.Data) > m.peerMRU {
+	if len(p.Data) > m.theirs.MRU {
 		return 0, false
 	}
 	if p.Protocol != 0 {

@@ -70,7 +70,7 @@ func (p *plugin) receive(info []byte) {
 
 func (m *manager) startPlugins() {
 	for _, p := range m.plugins {
-		running, number, mru := new(atomic.Bool), uint16(p.Number()), m.peerMRU
+		running, number, mru := new(atomic.Bool), uint16(p.Number()), m.theirs.MRU
 		running.Store(true)
 		p.running = running
 		p.Up(func(info []byte) bool {

@@ -21,9 +21,13 @@ type port struct {
 	baud int
 
 	read    chan []byte // each slice is valid until the next is received
-	write   chan []byte // one at a time, each lent until written yields
+	write   chan []byte
 	written chan struct{}
 	failed  chan error
+
+	// These two belong to the sender. buffer is lent to the writer while busy.
+	buffer []byte
+	busy   bool
 
 	closed  chan struct{}
 	running sync.WaitGroup
@@ -38,6 +42,14 @@ func startPort(line io.ReadWriteCloser, baud int) *port {
 	p.running.Go(p.reader)
 	p.running.Go(p.writer)
 	return p
+}
+
+// send starts to write b, if it holds anything. The port is busy until written yields.
+func (p *port) send(b []byte) bool {
+	if p.buffer, p.busy = b, len(b) > 0; p.busy {
+		p.write <- b
+	}
+	return p.busy
 }
 
 func (p *port) close() {

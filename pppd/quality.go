@@ -2,12 +2,14 @@ package pppd
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 
 	"github.com/sirupsen/logrus"
 
 	"pppq/hdlc"
 	"pppq/lcp"
+	"pppq/lcp/fsm"
 	"pppq/lqm"
 	"pppq/pppd/control"
 	"pppq/pppd/internal/echo"
@@ -19,6 +21,7 @@ type watch struct {
 	meter  *quality.Meter // while LCP is open
 	totals quality.Totals
 	source quality.Source
+	echo   []byte // scratch
 	drops  uint64 // of the queue, when the period began
 }
 
@@ -29,7 +32,7 @@ func (m *manager) initQuality() {
 }
 
 func (m *manager) startQuality() {
-	ours, theirs, e := m.lcp.Ours(), m.lcp.Theirs(), m.cfg.Echo
+	ours, theirs, e := m.ours, m.theirs, m.cfg.Echo
 	timer, agreed := lcp.ReportTimer(ours, theirs)
 	if agreed {
 		m.mux.StartReports(lqm.NewMonitor(m.now, lqm.Config{
@@ -85,6 +88,12 @@ func (m *manager) receiveReport(info []byte) {
 	}
 	m.loops = 0
 	m.watch.meter.Report(m.now, r, iv)
+}
+
+func (m *manager) echoReplied(id uint8) {
+	m.loops = 0
+	m.watch.meter.EchoReply(m.now, id)
+	m.scaleQueue()
 }
 
 // reportsRejected stops our reports for good (RFC 1333 §2.7).
@@ -176,13 +185,14 @@ func (m *manager) record(kind control.Kind, text string, p *control.Period) {
 type prober struct{ *manager }
 
 func (p prober) SendEcho(id uint8, padding []byte) {
-	request := p.lcp.Echo(id, padding)
+	w := &p.watch
+	w.echo = append(binary.BigEndian.AppendUint32(w.echo[:0], p.ours.Magic), padding...)
+	p.packet = fsm.Packet{Code: lcp.EchoRequest, ID: id, Data: w.echo}.Append(p.packet[:0])
 	if padding == nil {
-		p.send(hdlc.LCP, request)
-		return
+		p.mux.Control(hdlc.LCP, p.packet)
+	} else {
+		p.mux.Probe(p.packet)
 	}
-	p.packet = request.Append(p.packet[:0])
-	p.mux.Probe(p.packet)
 }
 
 func (p prober) SendPing(packet []byte) { p.mux.Control(hdlc.IPv4, packet) }

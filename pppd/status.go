@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"pppq/lcp/fsm"
 	"pppq/lqm"
 	"pppq/pppd/control"
 	"pppq/pppd/internal/datapath"
@@ -46,7 +45,10 @@ func (m *manager) status() control.Status {
 		s.MTU, s.Period = new(m.mtu()), new(m.watch.meter.PeriodLength().Seconds())
 	}
 	if rate, ok := totals.Noise.BitErrorRate(); ok {
-		s.BitErrorRate, s.BestMTU = &rate, new(quality.BestMTU(rate, m.peerMRU))
+		s.BitErrorRate, s.BestMTU = &rate, new(quality.BestMTU(rate, m.theirs.MRU))
+	}
+	if m.shim != nil && m.shim.local.IsValid() && m.shim.remote.IsValid() {
+		s.Local, s.Remote = new(m.shim.local), new(m.shim.remote)
 	}
 	for _, n := range m.networks {
 		switch {
@@ -158,14 +160,14 @@ func (m *manager) mib() *control.MIB {
 	if m.cfg.LCP.NoLQR {
 		mib.ConfigStatus = "disabled"
 	}
-	if m.lcp.State() != fsm.Opened || m.mux.Reports == nil {
+	if m.mux.Reports == nil {
 		return mib
 	}
 	// Each end's period is the one that the other asked for.
-	if o := m.lcp.Theirs(); o.LQR {
+	if o := m.theirs; o.LQR {
 		mib.LocalPeriod = new(hundredths(o.Period))
 	}
-	if o := m.lcp.Ours(); o.LQR {
+	if o := m.ours; o.LQR {
 		mib.RemotePeriod = new(hundredths(o.Period))
 	}
 	last, saved, ok := m.mux.Reports.Last()

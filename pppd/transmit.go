@@ -10,6 +10,12 @@ import (
 // line as many as are worth one write.
 func (m *manager) transmit(dst []byte) []byte {
 	for ok := true; ok && (len(dst) == 0 || len(dst) < m.flight.Batch()); {
+		if s := m.shim; s != nil {
+			if s.pump(); len(s.text) > 0 {
+				dst, s.text = append(dst, s.text...), s.text[:0]
+				continue
+			}
+		}
 		m.mux.Hold = m.roomAt().After(m.now)
 		var f, plain hdlc.Frame
 		if dst, f, plain, ok = m.tx.Pull(m.now, m.mux, dst); ok {
@@ -20,13 +26,18 @@ func (m *manager) transmit(dst []byte) []byte {
 }
 
 func (m *manager) sent(f, plain hdlc.Frame) {
+	own := true
+	if s := m.shim; s != nil {
+		own, s.passing = !s.passing, false
+		s.pump()
+	}
 	if isData(f) {
 		m.flight.WroteData(m.now, f.Wire)
 		m.flight.Waiting(m.mux.Backlogged())
 	} else {
 		m.flight.Wrote(m.now, f.Wire)
 	}
-	if m.watch.meter != nil {
+	if m.watch.meter != nil && own {
 		m.watch.meter.Sent(m.now, plain)
 	}
 	m.observe(f, true)

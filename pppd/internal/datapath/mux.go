@@ -52,6 +52,9 @@ func (m *Mux) StartReports(monitor *lqm.Monitor) { m.Reports, m.ahead = monitor,
 // Reset stops reports and probes, as LCP leaves the Opened state.
 func (m *Mux) Reset() { m.Reports, m.probe = nil, nil }
 
+// Empty reports whether nothing waits but reports and probes.
+func (m *Mux) Empty() bool { return m.control.Len() == 0 && m.data.Len() == 0 }
+
 // Backlogged reports whether data or a probe is waiting.
 func (m *Mux) Backlogged() bool { return len(m.probe) > 0 || m.Admit != nil && m.data.Len() > 0 }
 

@@ -132,7 +132,7 @@ func (f *Flight) mark(now time.Time, size int) Mark {
 		Sent: now, size: size, offset: f.written, left: left,
 		due: due, looked: now, read: f.read,
 		readAtSend: f.read, ahead: f.pace.frame, burst: f.pace.burst,
-		alone: f.pace.frame.count < int64(f.proven) || f.pace.frame.at.IsZero(),
+		alone: f.written-f.proven <= uint64(size+f.frame/8),
 	}
 }
 
@@ -163,6 +163,7 @@ func (f *Flight) overdue(now time.Time, m *Mark) bool {
 // can have taken: an LQR's answer also waits for the peer's timer.
 func (f *Flight) answered(now time.Time, m Mark, rtt time.Duration) {
 	took := max(now.Sub(m.Sent), time.Microsecond)
+	f.minRTT = max(f.minRTT, slices.Min(f.pace.idleRTT[:])) // the way may have grown longer
 	if f.minRTT == 0 || took < f.minRTT {
 		f.minRTT = took
 	}

@@ -149,7 +149,7 @@ func (f *Flight) sample(now time.Time, m Mark, excuse time.Duration) {
 	if gap := now.Sub(p.last.at); !p.last.at.IsZero() && gap > 0 {
 		// Answers can bunch, but the line cannot carry more than we sent.
 		rate = min(float64(offset-p.last.count)/gap.Seconds(), p.rate)
-		telling = backlogged && !m.alone || p.last.at.Sub(m.Sent) > f.minRTT
+		telling = backlogged && offset-p.last.count >= int64(f.frame/2) || p.last.at.Sub(m.Sent) > f.minRTT
 		// The line kept up with us, and nothing waited for it: we were the limit.
 		if starved = backlogged && rate > 0.9*p.rate && now.Sub(m.Sent) < f.minRTT+slack/4; starved {
 			rate *= 2

@@ -29,7 +29,7 @@ type Mark struct {
 	readAtSend int64
 	ahead      reading // the last frame of data before it
 	burst      reading // the first frame of that one's burst
-	alone      bool    // all data before it was known to have left
+	alone      bool    // next to nothing was in flight before it
 	overtaken  bool    // a later mark was answered
 }
 

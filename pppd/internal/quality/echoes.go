@@ -1,7 +1,8 @@
 package quality
 
 import (
-	"crypto/rand"
+	"encoding/binary"
+	"math/rand/v2"
 	"time"
 
 	"pppq/hdlc"
@@ -24,7 +25,6 @@ const (
 // echoState is the one owner of LCP Echo, for keep-alive and quality alike.
 type echoState struct {
 	marks    echo.Tracker
-	id       uint8
 	answered bool // the peer has ever answered one
 
 	sent      int       // small ones, in this period
@@ -81,10 +81,10 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 		}
 	}
 	if send {
-		e.id++
+		m.cfg.Totals.echoID++
 		e.sent, e.lastAt, e.wire = e.sent+1, now, m.cfg.Tx.Wire+m.cfg.Rx.Wire
 		m.cfg.Flight.Marked()
-		m.cfg.Sender.SendEcho(e.id, nil)
+		m.cfg.Sender.SendEcho(m.cfg.Totals.echoID, nil)
 	}
 	if m.mayEcho(now) && !e.marks.Full() {
 		e.next = m.smallEchoAt()
@@ -152,10 +152,12 @@ func (m *Meter) sendPadded() {
 	if e.padding == nil {
 		e.padding = make([]byte, m.cfg.FullSize-echoHeader)
 	}
-	_, _ = rand.Read(e.padding) // it never fails
-	e.id++
+	for p := e.padding; len(p) >= 8; p = p[8:] {
+		binary.LittleEndian.PutUint64(p, rand.Uint64())
+	}
+	m.cfg.Totals.echoID++
 	e.paddedQueued = true
-	m.cfg.Sender.SendEcho(e.id, e.padding)
+	m.cfg.Sender.SendEcho(m.cfg.Totals.echoID, e.padding)
 }
 
 func (m *Meter) echoSent(now time.Time, f hdlc.Frame) {
@@ -171,6 +173,7 @@ func (m *Meter) echoSent(now time.Time, f hdlc.Frame) {
 func (m *Meter) EchoReply(now time.Time, id uint8) {
 	e := &m.echoes
 	m.cfg.KeepAlive.Replied()
+	m.discount()
 	mark, ok := e.marks.Answer(now, uint32(id))
 	if !ok {
 		return

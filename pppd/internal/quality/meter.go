@@ -76,6 +76,8 @@ type Figures struct {
 type Totals struct {
 	Figures
 	Noise Noise
+	// echoID goes on, so that a late reply cannot pass for a very quick one.
+	echoID uint8
 }
 
 // Period is one finished policy period.

@@ -66,7 +66,7 @@ func TestCaptureForTshark(t *testing.T) {
 	client.AwaitUp()
 	client.Net.WantPing(addrB, 100)
 	cable.Set(line.Settings{Baud: sound.Baud, BitErrorRate: 1e-3})
-	client.AwaitStatus("damage", func(s control.Status) bool { return *s.In.Errors > 0 })
+	client.AwaitStatus("damage", func(s control.Status) bool { return s.In.Errors != nil && *s.In.Errors > 0 })
 	cable.Set(sound)
 	client.Signal(syscall.SIGTERM)
 	capture.WantExit(0)

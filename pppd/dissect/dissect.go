@@ -22,7 +22,7 @@ const maxShown = 32
 
 var protocolNames = map[hdlc.Protocol]string{
 	hdlc.IPv4: "IP", hdlc.IPv6: "IPv6", hdlc.IPCP: "IPCP", hdlc.IPV6CP: "IPV6CP",
-	hdlc.LCP: "LCP", hdlc.PAP: "PAP", hdlc.LQR: "LQR", hdlc.CHAP: "CHAP",
+	hdlc.LCP: "LCP", hdlc.PAP: "PAP", hdlc.LQR: "LQR", hdlc.CHAP: "CHAP", 0xc227: "EAP",
 	ccp.Control: "CCP", ccp.Datagram: "compressed", vj.Compressed: "VJ compressed", vj.Uncompressed: "VJ uncompressed",
 }
 

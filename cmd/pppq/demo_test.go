@@ -28,6 +28,11 @@ func TestDemoJSON(t *testing.T) {
 			Forward, Reverse struct{ Sent, Lost, Undetermined int64 }
 			Reflected        int64
 		}
+		PTP struct {
+			MTU        int  `json:"path_mtu"`
+			Bottleneck int  `json:"bottleneck_bps"`
+			Available  *int `json:"available_bps"`
+		}
 		Verdicts []struct {
 			At      float64
 			Quality string
@@ -38,6 +43,9 @@ func TestDemoJSON(t *testing.T) {
 	}
 	if !result.Exact || result.AtoB["packets_lost"]["injected"] == 0 || result.Octets < 300_000 {
 		t.Errorf("want exact figures, some loss and 300 kB of TCP:\n%s", &stdout)
+	}
+	if p := result.PTP; p.MTU != 1500 || p.Bottleneck != 737_280 || p.Available == nil || *p.Available >= p.Bottleneck {
+		t.Errorf("want PTP to find an MTU of 1500, and part of 0.8 × 921600 bit/s to spare:\n%s", &stdout)
 	}
 	for _, direction := range []loss{result.AtoB, result.BtoA} {
 		for _, key := range []string{"packets_lost", "octets_lost"} {

@@ -40,6 +40,7 @@ var script = []step{
 	{"the link to hold IP", (*show).suspend},
 	{"the link to recover", (*show).mendLine},
 	{"TCP after the recovery", (*show).resume},
+	{"the path to answer a probe", (*show).probePath},
 	{"the last reports", (*show).compare},
 }
 

@@ -20,6 +20,7 @@ type host struct {
 	device  tun.Device
 	iface   *pppd.Interface
 	up      atomic.Bool
+	probes  chan []byte // PTP that has arrived
 }
 
 func newHost(address netip.Addr, mtu int) (*host, error) {
@@ -27,7 +28,7 @@ func newHost(address netip.Addr, mtu int) (*host, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start a TCP stack: %w", err)
 	}
-	h := &host{Net: stack, address: address, device: device}
+	h := &host{Net: stack, address: address, device: device, probes: make(chan []byte, 8)}
 	h.iface = pppd.NewInterface(h)
 	go h.forward(mtu)
 	return h, nil
@@ -55,6 +56,9 @@ func (h *host) Down(pppd.Network) { h.up.Store(false) }
 
 // Deliver implements [pppd.Host].
 func (h *host) Deliver(packet []byte) error {
+	if h.divert(packet) {
+		return nil
+	}
 	_, err := h.device.Write([][]byte{packet}, 0)
 	return err
 }

@@ -26,6 +26,7 @@ type Result struct {
 	TCPOctets int64 `json:"tcp_octets"`
 	// Stream crossed the link while the line was only a little lossy.
 	Stream Stream `json:"stream"`
+	Probe  Probe  `json:"ptp"`
 
 	Duration float64 `json:"duration"`
 	Seed     uint64  `json:"seed"`

@@ -8,24 +8,23 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/ptpoverppp"
 )
-
-const dash = "-"
 
 // Path gives the figures of a path, and a table of its links.
 func Path(host netip.Addr, p ptpoverppp.Path) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "Path to %v: %s\n", host, links(p.Links))
-	fmt.Fprintf(&b, "  MTU         %s\n", limit(p.MTU, p.MTUIsBound, "octets"))
-	fmt.Fprintf(&b, "  Bottleneck  %s\n", limit(p.Bottleneck, p.BottleneckIsBound, "bit/s"))
-	fmt.Fprintf(&b, "  Available   %s\n", limit(p.Available, p.AvailableIsBound, "bit/s"))
+	fmt.Fprintf(&b, "  MTU         %s\n", limit(p.MTU, p.MTUIsBound, figure.OrDash(p.MTU)+" octets"))
+	fmt.Fprintf(&b, "  Bottleneck  %s\n", limit(p.Bottleneck, p.BottleneckIsBound, figure.Count(p.Bottleneck)+" bit/s"))
+	fmt.Fprintf(&b, "  Available   %s\n", limit(p.Available, p.AvailableIsBound, figure.Count(p.Available)+" bit/s"))
 	fmt.Fprintf(&b, "  Unreported  %s\n", unreported(p))
 	fmt.Fprintf(&b, "  Cost        %s\n\n", cost(p.Cost))
 
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	row := func(name string, h ptpoverppp.Hop) {
-		_, _ = fmt.Fprintf(table, "%s\t%v\t%s\t%s\t%s\t%s\n", name, h.Address, figure(h.MTU), rate(h.Speed), rate(h.Used), rate(h.Available))
+		_, _ = fmt.Fprintf(table, "%s\t%v\t%s\t%s\t%s\t%s\n", name, h.Address, figure.OrDash(h.MTU), rate(h.Speed), rate(h.Used), rate(h.Available))
 	}
 	_, _ = fmt.Fprintln(table, "HOP\tREPORTED BY\tMTU\tSPEED\tUSED\tAVAILABLE")
 	if p.Local != nil {
@@ -50,7 +49,7 @@ func PathLine(p ptpoverppp.Path) string {
 		return text
 	}
 	return fmt.Sprintf("MTU %s  bottleneck %s  available %s  unreported %d",
-		short(figure(p.MTU), p.MTU, p.MTUIsBound),
+		short(figure.OrDash(p.MTU), p.MTU, p.MTUIsBound),
 		short(rate(p.Bottleneck), p.Bottleneck, p.BottleneckIsBound),
 		short(rate(p.Available), p.Available, p.AvailableIsBound), p.Unreported)
 }
@@ -64,7 +63,7 @@ func Verdict(v ptpoverppp.Verdict) string {
 			faults = append(faults, fmt.Sprintf("%v has a link with an MTU of %d", s.Address, s.Value))
 		}
 		if s := v.Speed; s != nil {
-			faults = append(faults, fmt.Sprintf("%v has a link of %s bit/s", s.Address, figure(&s.Value)))
+			faults = append(faults, fmt.Sprintf("%v has a link of %s bit/s", s.Address, figure.Grouped(s.Value)))
 		}
 		text := "Not met: " + strings.Join(faults, ", and ")
 		if !v.Complete {
@@ -89,43 +88,26 @@ func unreported(p ptpoverppp.Path) string {
 	return links(p.Unreported) + ", so the figures are upper bounds"
 }
 
-func links(n int) string {
-	if n == 1 {
-		return "1 link"
-	}
-	return fmt.Sprintf("%d links", n)
-}
+func links(n int) string { return figure.Plural(n, "link") }
 
 func cost(c ptpoverppp.Cost) string {
-	return fmt.Sprintf("%d packets, %s octets, %.1f s", c.Packets, figure(new(uint64(c.Octets))), c.Seconds)
+	return fmt.Sprintf("%d packets, %s octets, %.1f s", c.Packets, figure.Grouped(c.Octets), c.Seconds)
 }
 
-func limit(n *uint64, bound bool, unit string) string {
+func limit(n *uint64, bound bool, text string) string {
 	switch {
 	case n == nil:
-		return dash
+		return figure.Dash
 	case bound:
-		return "at most " + figure(n) + " " + unit
+		return "at most " + text
 	}
-	return figure(n) + " " + unit
-}
-
-// figure writes 92160 as 92,160, and leaves four digits alone.
-func figure(n *uint64) string {
-	if n == nil {
-		return dash
-	}
-	s := strconv.FormatUint(*n, 10)
-	for i := len(s) - 3; i > 0 && *n > 9999; i -= 3 {
-		s = s[:i] + "," + s[i:]
-	}
-	return s
+	return text
 }
 
 // rate writes bit/s in few columns.
 func rate(n *uint64) string {
 	if n == nil {
-		return dash
+		return figure.Dash
 	}
 	value, prefix := float64(*n), ""
 	for _, next := range []string{"k", "M", "G", "T"} {

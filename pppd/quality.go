@@ -49,7 +49,9 @@ func (m *manager) startQuality() {
 		KeepAlive:  echo.KeepAlive{Interval: e.Interval, Failure: e.Failure, Adaptive: e.Adaptive},
 		NoEcho:     e.Forbidden && !free, QuietEcho: e.Adaptive && !free, KeepAliveOnly: e.Interval > 0 && !free,
 		MustProbe: action != ActionLog,
-		MaxLoss:   m.cfg.Quality.MaxLoss, Window: m.cfg.Quality.Stay.N, Ping: m.cfg.Quality.Ping,
+		// Holding pppd's frames back would only move its queue, and delay its Echo-Replies.
+		Unpaced: m.shim != nil,
+		MaxLoss: m.cfg.Quality.MaxLoss, Window: m.cfg.Quality.Stay.N, Ping: m.cfg.Quality.Ping,
 	}, m.iface.verdict.quality == lqm.Bad)
 	m.watch.source = m.watch.meter.Source()
 	m.scaleQueue()

@@ -85,6 +85,7 @@ func TestAShimMeasuresLossExactly(t *testing.T) {
 			}
 			a, b := s.startShimmed(seed%2 == 0, func(c *Config) { c.LCP.LQRPeriod = time.Duration(seed%3) * time.Second })
 			s.awaitIP()
+			time.Sleep(time.Second) // outbound loss counts from the first report that the peer names
 			s.saturate()
 			s.fault(func(s *line.Settings) { s.DropFrame, s.BitErrorRate = 0.03, 1e-5 }, bothWays...)
 			time.Sleep(30 * time.Second)
@@ -180,7 +181,11 @@ func TestNegotiationEndsAsItWouldWithoutAShim(t *testing.T) {
 		})
 		return o
 	}
-	for seed := range uint64(100) {
+	seeds := uint64(15)
+	if long {
+		seeds = 200
+	}
+	for seed := range seeds {
 		want := negotiate(seed, 0)
 		for shims := 1; shims <= 2; shims++ {
 			if got := negotiate(seed, shims); got != want {

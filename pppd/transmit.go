@@ -48,7 +48,7 @@ func isData(f hdlc.Frame) bool { return f.Kind == hdlc.Good && f.Protocol < 0x40
 
 // roomAt is when data may next be sent without filling the buffers below us.
 func (m *manager) roomAt() time.Time {
-	return m.flight.RoomAt(m.watch.meter != nil && m.watch.meter.Echoing(m.now))
+	return m.flight.RoomAt(m.watch.meter != nil && m.watch.meter.Steering(m.now))
 }
 
 // transmitDeadline is when transmit will have something that it has not now.

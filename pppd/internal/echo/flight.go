@@ -132,7 +132,8 @@ func (f *Flight) mark(now time.Time, size int) Mark {
 		Sent: now, size: size, offset: f.written, left: left,
 		due: due, looked: now, read: f.read,
 		readAtSend: f.read, ahead: f.pace.frame, burst: f.pace.burst,
-		alone: f.written-f.proven <= uint64(size+f.frame/8),
+
+		alone: f.written-f.proven <= uint64(size+f.frame/8) && f.pace.empty.Sub(now) <= timeFor(float64(size+1), f.pace.rate),
 	}
 }
 

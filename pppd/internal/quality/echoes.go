@@ -58,8 +58,10 @@ func (m *Meter) mayEcho(now time.Time) bool {
 	return !c.NoEcho && (!c.QuietEcho || !busy)
 }
 
-// Echoing reports whether echoes may be sent, and have been answered.
-func (m *Meter) Echoing(now time.Time) bool { return m.echoes.answered && m.mayEcho(now) }
+// Steering reports whether echoes can tell the pace at which to send.
+func (m *Meter) Steering(now time.Time) bool {
+	return !m.cfg.Unpaced && m.echoes.answered && m.mayEcho(now)
+}
 
 func (m *Meter) echoMissing() bool {
 	missed, _ := m.echoes.marks.Missed()
@@ -71,7 +73,7 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 	send, dead := m.cfg.KeepAlive.Tick(now)
 	e.next, e.nextPadded = time.Time{}, time.Time{}
 	if m.mayEcho(now) && !e.marks.Full() {
-		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || e.answered && m.cfg.Flight.WantsMark() {
+		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || m.Steering(now) && m.cfg.Flight.WantsMark() {
 			send = true
 		}
 		if at := m.paddedEchoAt(); at.After(now) {

@@ -55,6 +55,8 @@ type Config struct {
 	// NoEcho forbids echoes, and QuietEcho those while data arrives.
 	// KeepAliveOnly leaves a quiet link to the keep-alive's echoes.
 	NoEcho, QuietEcho, KeepAliveOnly bool
+	// Unpaced sends no echoes for the sake of pacing.
+	Unpaced bool
 	// MustProbe permits probes on a bad link whatever the above say, as an action
 	// has taken away the traffic that could show a recovery.
 	MustProbe bool

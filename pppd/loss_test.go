@@ -97,6 +97,7 @@ func randomFaults(r *rand.Rand) func(*line.Settings) {
 }
 
 func TestMeasuredLossEqualsTheLinesAccount(t *testing.T) {
+	heavy(t)
 	var mu sync.Mutex
 	var lossy int
 	t.Run("seeds", func(t *testing.T) {

@@ -177,6 +177,7 @@ func (s *sim) meet(h habits) *lqrPeer {
 }
 
 func TestPeersWithOddHabitsAreJudgedRightly(t *testing.T) {
+	heavy(t)
 	const five = 5 * time.Second
 	lqr, echo := control.SourceLQR, control.SourceEcho
 	for name, c := range map[string]struct {

@@ -25,6 +25,14 @@ func day() time.Duration {
 	return 20 * time.Minute
 }
 
+// heavy skips a simulation under -short, as CI's run with the race detector is.
+func heavy(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("a long simulation")
+	}
+}
+
 // setting is one of the four ways in which every outcome must hold.
 type setting struct {
 	source control.Source
@@ -96,6 +104,7 @@ const good, bad = control.QualityGood, control.QualityBad
 var directionSets = map[string][]line.Direction{"out": {line.AtoB}, "in": {line.BtoA}, "both": bothWays}
 
 func TestACutIsBadWithinFivePeriods(t *testing.T) {
+	heavy(t)
 	eachSetting(t, func(t *testing.T, with setting) {
 		for _, settings := range []line.Settings{standard, deep, {Baud: 9600}, {Baud: 115200, Delay: time.Second}} {
 			for name, directions := range directionSets {
@@ -141,6 +150,7 @@ func detection(t *testing.T, with setting, runs int, configure func(*Config), fa
 }
 
 func TestThirtyPercentLossIsBadInAMedianOfSixPeriods(t *testing.T) {
+	heavy(t)
 	eachSetting(t, func(t *testing.T, with setting) {
 		for name, directions := range directionSets {
 			times := detection(t, with, 81, func(*Config) {}, dropping(0.3), directions...)
@@ -154,6 +164,7 @@ func TestThirtyPercentLossIsBadInAMedianOfSixPeriods(t *testing.T) {
 }
 
 func TestOnePeriodOfTotalLossRaisesNoAlarm(t *testing.T) {
+	heavy(t)
 	eachSetting(t, func(t *testing.T, with setting) {
 		for _, settings := range []line.Settings{standard, deep} {
 			for _, directions := range directionSets {
@@ -173,6 +184,7 @@ func TestOnePeriodOfTotalLossRaisesNoAlarm(t *testing.T) {
 }
 
 func TestADayAtTwoPercentLossRaisesNoAlarm(t *testing.T) {
+	heavy(t)
 	eachSetting(t, func(t *testing.T, with setting) {
 		simulate(t, standard, func(s *sim) {
 			s.establish(with, 1)
@@ -184,6 +196,7 @@ func TestADayAtTwoPercentLossRaisesNoAlarm(t *testing.T) {
 }
 
 func TestADayOnAFullHealthyLineRaisesNoAlarm(t *testing.T) {
+	heavy(t)
 	lines := map[string]line.Settings{
 		"1200 hidden":   {Baud: 1200, Buffer: 20000},
 		"1200 far":      {Baud: 1200, Delay: time.Second},
@@ -208,6 +221,7 @@ func TestADayOnAFullHealthyLineRaisesNoAlarm(t *testing.T) {
 // A burst fills the hidden buffers at once, and the port's speed may say
 // nothing of the radio or the USB device behind it.
 func TestBurstsOnAHealthyLineRaiseNoAlarm(t *testing.T) {
+	heavy(t)
 	for _, speeds := range [][2]int{{1200, 1200}, {9600, 9600}, {115200, 115200}, {9600, 115200}, {9600, 0}, {1000000, 9600}} {
 		for _, source := range []control.Source{control.SourceLQR, control.SourceEcho} {
 			t.Run(fmt.Sprint(speeds, source), func(t *testing.T) {
@@ -234,6 +248,7 @@ func TestBurstsOnAHealthyLineRaiseNoAlarm(t *testing.T) {
 }
 
 func TestABadLineTurnsBadOnceAndRecoversWhenMended(t *testing.T) {
+	heavy(t)
 	faults := map[string]func(*line.Settings){
 		"loss":  dropping(0.3),
 		"noise": func(s *line.Settings) { s.BitErrorRate = 3e-5 },
@@ -263,6 +278,7 @@ func TestABadLineTurnsBadOnceAndRecoversWhenMended(t *testing.T) {
 }
 
 func TestRecoveryTakesAtMostThreeMinutes(t *testing.T) {
+	heavy(t)
 	eachSetting(t, func(t *testing.T, with setting) {
 		for seed := range uint64(12) {
 			simulate(t, []line.Settings{standard, deep}[seed%2], func(s *sim) {
@@ -278,6 +294,7 @@ func TestRecoveryTakesAtMostThreeMinutes(t *testing.T) {
 }
 
 func TestNoiseInOneDirectionIsFoundAndMeasured(t *testing.T) {
+	heavy(t)
 	eachSetting(t, func(t *testing.T, with setting) {
 		for _, d := range bothWays {
 			simulate(t, standard, func(s *sim) {

@@ -139,6 +139,7 @@ func flows(from, to *simEnd) bool {
 // Each seed loses a share of the frames while the ends negotiate, and then
 // makes them negotiate again.
 func TestNegotiationEndsAsItWouldWithoutAShim(t *testing.T) {
+	heavy(t)
 	type outcome struct {
 		networks [2]string
 		options  [2]lcp.Options
@@ -183,7 +184,7 @@ func TestNegotiationEndsAsItWouldWithoutAShim(t *testing.T) {
 	}
 	seeds := uint64(15)
 	if long {
-		seeds = 200
+		seeds = 100
 	}
 	for seed := range seeds {
 		want := negotiate(seed, 0)

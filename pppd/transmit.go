@@ -22,6 +22,7 @@ func (m *manager) transmit(dst []byte) []byte {
 			m.sent(f, plain)
 		}
 	}
+	m.flight.Waiting(m.mux.Backlogged())
 	return dst
 }
 
@@ -33,7 +34,6 @@ func (m *manager) sent(f, plain hdlc.Frame) {
 	}
 	if isData(f) {
 		m.flight.WroteData(m.now, f.Wire)
-		m.flight.Waiting(m.mux.Backlogged())
 	} else {
 		m.flight.Wrote(m.now, f.Wire)
 	}

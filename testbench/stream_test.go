@@ -32,7 +32,7 @@ type streamBench struct {
 
 func newStreamBench(t *testing.T, reflectorArgs ...string) *streamBench {
 	t.Parallel()
-	const options = " noauth local lqr-period 0.5 "
+	const options = " noauth local noccp lqr-period 0.5 "
 	dir := t.TempDir()
 	s := &streamBench{t: t, cable: rig.NewCable(t, line.Settings{}), near: filepath.Join(dir, "near.csv"), far: filepath.Join(dir, "far.csv")}
 	s.a = rig.StartDaemon(t, rig.NewNamespace(t), "a", s.cable.A+options+"192.0.2.1:192.0.2.2")

@@ -60,7 +60,7 @@ any order. Times are seconds or RFC 3339. It may have been through a spreadsheet
 				err = fmt.Errorf("%s: %w", paths[0], err)
 			case err != nil:
 			case asJSON:
-				err = printJSON(cmd.OutOrStdout(), report.Flat())
+				err = report.WriteJSON(cmd.OutOrStdout(), true)
 			case !asPairs:
 				_, err = io.WriteString(cmd.OutOrStdout(), report.Text())
 			case report.Forward.FreeRuns.P+report.Forward.LostAtLeast < report.Forward.Sent: // some are neither seen nor lost

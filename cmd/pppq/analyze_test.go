@@ -148,7 +148,7 @@ func BenchmarkAnalyzeMillion(b *testing.B) {
 				record = fmt.Appendf(record, "%d,0.%06d,1.%06d,100\n", order.seq(i), order.seq(i), i)
 			}
 			for b.Loop() {
-				if run(b.Context(), []string{"analyze", "-"}, bytes.NewReader(record), io.Discard, os.Stderr) != 0 {
+				if run(b.Context(), []string{"analyze", "--json", "-"}, bytes.NewReader(record), io.Discard, os.Stderr) != 0 {
 					b.FailNow()
 				}
 			}

@@ -171,7 +171,7 @@ func (f *streamFlags) run(cmd *cobra.Command, host string) (err error) {
 	switch {
 	case err != nil:
 	case f.asJSON:
-		err = printJSON(cmd.OutOrStdout(), report)
+		err = report.WriteJSON(cmd.OutOrStdout(), false)
 	default:
 		_, err = io.WriteString(cmd.OutOrStdout(), report.Text())
 	}

@@ -89,6 +89,9 @@ func (r *reordering) arrive(e *entry, at time.Duration, overtaker *leader, offse
 	r.maxN.add(maxN)
 	r.smallN[min(maxN, everyN)]++
 	if r.detail {
+		if len(r.packets) == cap(r.packets) {
+			r.packets = slices.Grow(r.packets, len(r.packets)) // append's small steps would copy a long list five times
+		}
 		r.packets = append(r.packets, p)
 	}
 }

@@ -204,12 +204,20 @@ func (r *run) close(ctx context.Context) {
 	be.PutUint32(r.codec.closingCount(packet), uint32(len(r.answered)))
 	for try := 0; try < closingTries && ctx.Err() == nil; try++ {
 		var pause time.Duration
+		var answers int
 		_ = r.send(packet, len(r.answered)+try, func(now time.Duration) { // as good as lost
 			r.closings = append(r.closings[:try], now)
-			pause = min(max(2*r.roundTrip, minClosing), maxClosing)
+			pause, answers = min(max(2*r.roundTrip, minClosing), maxClosing), r.answers
 		})
-		if r.await(ctx, r.elapsed()+pause, func() bool { return r.session.Reached != nil }) {
-			return
+		// While late replies still come, the closing packet is queued behind them.
+		for heard := -1; answers > heard; {
+			heard = answers
+			if r.await(ctx, r.elapsed()+pause, func() bool {
+				answers = r.answers
+				return r.session.Reached != nil
+			}) {
+				return
+			}
 		}
 	}
 }

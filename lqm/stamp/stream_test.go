@@ -105,6 +105,25 @@ func TestDirections(t *testing.T) {
 	}
 }
 
+// A queue that takes far longer than the threshold to drain leaves no doubt.
+func TestOverloadedPath(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		free := time.Now()
+		a, b := newEnds(func([]byte) []time.Duration {
+			free = free.Add(900 * ms)
+			return []time.Duration{time.Until(free)}
+		}, fates{}.path(24))
+		serve(t, nil, b)
+		session, err := twenty().Run(t.Context(), a, b.address)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if m, _ := session.Measure(nil, nil); m.Forward.Late != 19 || m.Forward.Received != 1 {
+			t.Error(tell(m.Forward))
+		}
+	})
+}
+
 func TestClocksThatDisagree(t *testing.T) {
 	claim := Clock{true, ms}
 	s := Session{Threshold: time.Second, Local: claim, Remote: claim, Sent: []time.Duration{0}, Replies: []Reply{

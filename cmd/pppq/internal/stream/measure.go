@@ -105,17 +105,21 @@ func blame(r Report) (notes []string) {
 		name string
 		most *int64
 	}
-	tell := func(direction string, result *Result, rest string, places ...place) {
+	tell := func(direction string, result *Result, rest string, lineLost *int64, places ...place) {
 		missing := result.LostAtLeast - result.Late
 		if missing <= 0 {
 			return
 		}
 		text, left := "", missing
-		for _, p := range places {
+		for _, p := range append([]place{{"the line", lineLost}}, places...) {
 			if p.most != nil && *p.most > 0 {
-				text += fmt.Sprintf("%s can account for %s; ", p.name, figure.Grouped(min(*p.most, missing)))
+				text += fmt.Sprintf("%s can account for up to %s; ", p.name, figure.Grouped(min(*p.most, missing)))
 				left -= *p.most
 			}
+		}
+		if *lineLost > 0 {
+			// Reports count a frame as received before it fails to decompress.
+			rest += ", or, with Deflate, in the resets that follow each line loss"
 		}
 		switch {
 		case left == missing:
@@ -128,10 +132,9 @@ func blame(r Report) (notes []string) {
 		notes = append(notes, fmt.Sprintf("Of %s lost %s, %s.", figure.Plural(missing, "packet"), direction, text))
 	}
 	drops := r.Forward.OwnDrops
-	tell("forward", r.Forward, "beyond the first link",
-		place{"the line", r.Link.OutLost}, place{"our queue", r.Link.QueueDrops}, place{"the reflector's socket", drops.ReflectorSocket})
-	tell("in reverse", r.Reverse, "in the peer's queue or beyond it",
-		place{"the line", r.Link.InLost}, place{"our socket", drops.SenderSocket})
+	tell("forward", r.Forward, "beyond the first link", r.Link.OutLost,
+		place{"our queue", r.Link.QueueDrops}, place{"the reflector's socket", drops.ReflectorSocket})
+	tell("in reverse", r.Reverse, "in the peer's queue or beyond it", r.Link.InLost, place{"our socket", drops.SenderSocket})
 	return notes
 }
 

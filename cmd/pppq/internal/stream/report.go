@@ -26,19 +26,6 @@ type Report struct {
 	Notes []string `json:"notes"`
 }
 
-// Flat is a Report with the forward figures at the top, as analyze prints it.
-type Flat struct {
-	*Result
-	Report
-}
-
-// Flat lifts the forward figures.
-func (r Report) Flat() Flat {
-	forward := r.Forward
-	r.Forward = nil
-	return Flat{forward, r}
-}
-
 // Result is the metrics of one direction, with the conditions that RFC 2680 §2.8
 // says must go with them.
 type Result struct {

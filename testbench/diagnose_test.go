@@ -119,6 +119,20 @@ func TestGuestPppdIsDiagnosed(t *testing.T) {
 	wantAddresses(t, home.StartDaemon(ns, "pppqd", cable.A+" 115200 noauth local noipdefault").AwaitUp(), addrA, addrB)
 }
 
+func TestGuestAdapterIsListedAndDiagnosed(t *testing.T) {
+	t.Parallel()
+	rig.NeedGuest(t, rig.FTDI)
+	pppq, plug := rig.Program(t, "pppq"), rig.NewPty(t)
+	go io.Copy(plug, plug) //nolint:errcheck // ends with the pty
+	guest := rig.StartGuest(t, rig.FTDI, plug.Name(), pppq+" diagnose && "+pppq+" diagnose $LINE --speed 115200 "+patient)
+	guest.WantExit(11)
+	for _, want := range []string{"ftdi_sio", "0403:6001", "Modem lines: CTS on", "0 overruns"} {
+		if !strings.Contains(guest.Log(), want) {
+			t.Errorf("%q is missing", want)
+		}
+	}
+}
+
 func TestDiagnoseAsksAndBorrowsFromTheDaemon(t *testing.T) {
 	t.Parallel()
 	cable := rig.NewCable(t, line.Settings{})

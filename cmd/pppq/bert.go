@@ -37,7 +37,7 @@ func newBertCommand() *cobra.Command {
 			case err != nil:
 			case !(options.Limit > 0 && options.Limit < 1):
 				err = errors.New("--limit must lie between 0 and 1, such as 1e-6")
-			case options.Duration < 0 || options.Bits < 0 || options.Wait <= 0:
+			case options.Duration < 0 || options.Bits < 0 || options.Wait < 0:
 				err = errors.New("--duration, --bits and --wait must be above zero")
 			default:
 				err = flags.check(cmd)
@@ -61,7 +61,7 @@ func newBertCommand() *cobra.Command {
 	f.Float64Var(&options.Limit, "limit", 1e-6, "the highest bit error `rate` that passes")
 	f.DurationVar(&options.Duration, "duration", 0, "the `time` to test for (default: enough to prove the limit, and at least 10s)")
 	f.Int64Var(&options.Bits, "bits", 0, "stop once `n` bits have been compared")
-	f.DurationVar(&options.Wait, "wait", 30*time.Second, "the `time` that the pattern may take to arrive")
+	f.DurationVar(&options.Wait, "wait", 0, "the `time` that the pattern may take to arrive (default: the duration, within 5s to 1m)")
 	f.BoolVar(&asJSON, "json", false, "print one JSON document")
 	return cmd
 }
@@ -75,11 +75,12 @@ func runBert(cmd *cobra.Command, port serialPort, o bert.Options) (bert.Result, 
 			o.Duration = time.Duration(min(2*float64(o.Bits)/float64(o.Speed)+60, 1e9)) * time.Second
 		}
 	}
+	o.Wait = cmp.Or(o.Wait, min(max(o.Duration, 5*time.Second), time.Minute))
 	log := cmd.ErrOrStderr()
-	_, _ = fmt.Fprintf(log, "Testing at %d baud for up to %v; Ctrl-C stops early.\n", o.Speed, o.Duration)
+	_, _ = fmt.Fprintf(log, "Sending at %d baud. The test runs for %v once the pattern arrives; Ctrl-C stops it.\n", o.Speed, o.Duration)
 	if file, ok := log.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
 		o.Progress = func(r bert.Result) { _, _ = fmt.Fprintf(log, "%-78s\r", r.Brief()) }
-		defer fmt.Fprintf(log, "%78s\r", "") //nolint:errcheck // only clears the progress line
+		defer fmt.Fprintf(log, "%78s\r", "")
 	}
 	if err := port.Flush(); err != nil { // an earlier test's pattern may still wait there
 		return bert.Result{}, err

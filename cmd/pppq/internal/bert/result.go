@@ -102,7 +102,7 @@ func (t *test) result(sent int64) Result {
 	case bound > t.Limit:
 		r.Verdict = Inconclusive
 		r.Advice = fmt.Sprintf("Too few bits to prove the limit. If no more errors come, that takes --duration %v.",
-			TimeToProve(t.Limit*upperBound(0)/upperBound(t.errors), t.Options.Speed))
+			TimeToProve(t.Limit*upperBound(0)/upperBound(t.errors), t.Speed))
 	default:
 		r.Verdict, r.Advice = Pass, "The line is within the limit."
 	}

@@ -98,9 +98,9 @@ func (s *session) by(share float64) time.Time {
 	return s.start.Add(time.Duration(share * float64(s.options.Timeout)))
 }
 
-func (s *session) step(format string, args ...any) {
+func (s *session) step(name string) {
 	if s.options.Progress != nil && s.before(s.end) {
-		s.options.Progress(fmt.Sprintf(format, args...))
+		s.options.Progress(name)
 	}
 }
 

@@ -100,7 +100,7 @@ func runLink(ctx context.Context, t *testing.T, end io.ReadWriteCloser, h *host,
 		t.Error(err)
 		return
 	}
-	link.Run(ctx)
+	_ = link.Run(ctx)
 }
 
 func peer(edits ...func(*pppd.Config)) farEnd {

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 
 	"github.com/spf13/cobra"
 
@@ -45,6 +46,7 @@ func newDiagnoseCommand() *cobra.Command {
 				ports := diagnose.Ports(list)
 				return printResult(cmd, asJSON, ports, diagnose.PortsText(ports), 0)
 			}
+			options.Seed = rand.Uint64()
 			options.Progress = func(step string) { _, _ = fmt.Fprintln(cmd.ErrOrStderr(), step+"...") }
 			r, err := diagnosePort(cmd, args[0], flags, options)
 			if err != nil {

@@ -143,7 +143,7 @@ func (e *echoer) inbound(deadline time.Time) passage {
 	e.ours.ACCM, e.onTrial = 0, true
 	e.renegotiate()
 	failures, passed := make([]int, len(suspects)), make([]bool, len(suspects))
-	replies := 0
+	posts, replies := 0, 0
 	e.onFrame = func(f hdlc.Frame) {
 		if bytes.Count(f.Data, []byte{mark}) < len(suspects)/2 || len(f.Data) > 2*len(data) {
 			return
@@ -162,8 +162,13 @@ func (e *echoer) inbound(deadline time.Time) passage {
 	var result passage
 	for !result.finished && e.wire.before(deadline) && e.negotiate(deadline) {
 		before := replies
-		e.post(data, nil, true)
-		e.wire.await(e.patience()+e.expected(len(data)), func() bool { return replies > before })
+		p := e.post(data, nil, true)
+		posts++
+		e.wire.await(e.patience()+e.expected(len(data)), func() bool { return replies > before || p.answered })
+		if p.answered && replies == 0 {
+			posts = 0
+			break // this peer does not send the data back
+		}
 		result = passage{finished: true}
 		for i, c := range suspects {
 			switch {
@@ -176,6 +181,7 @@ func (e *echoer) inbound(deadline time.Time) passage {
 		}
 	}
 	e.onFrame = nil
+	e.missed += max(posts-replies, 0)
 	if !result.finished || len(result.eaten) > 0 {
 		e.ours.ACCM = uint32(hdlc.DefaultACCM)
 		e.renegotiate()

@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"strings"
 	"time"
 )
@@ -25,6 +26,8 @@ const DefaultTimeout = 20 * time.Second
 type Options struct {
 	// Timeout bounds it, and the longer steps each get a share.
 	Timeout time.Duration
+	// Seed fixes the Magic-Number and the data of echoes.
+	Seed uint64
 	// Progress is told of each step.
 	Progress func(step string)
 }
@@ -61,11 +64,12 @@ type session struct {
 	start   time.Time
 	heard   heard
 	talk    *talk
+	random  *rand.Rand
 }
 
 // Run diagnoses line at its present speed, which it may leave changed.
 func Run(ctx context.Context, line Line, o Options) (Result, error) {
-	s := &session{options: o, start: time.Now()}
+	s := &session{options: o, start: time.Now(), random: rand.New(rand.NewPCG(o.Seed, 0))}
 	s.wire = wire{ctx: ctx, line: line, end: s.by(byEnd), receive: func(p []byte) {
 		s.heard.add(p)
 		s.talk.receive(p)
@@ -105,7 +109,7 @@ func (s *session) step(name string) {
 }
 
 // forget starts afresh, as at a new speed.
-func (s *session) forget() { s.heard, s.talk = heard{}, newTalk(&s.wire) }
+func (s *session) forget() { s.heard, s.talk = heard{}, newTalk(&s.wire, s.random) }
 
 func (s *session) speaksPPP() bool { return s.talk.good > 0 || s.heard.headers() > 0 }
 

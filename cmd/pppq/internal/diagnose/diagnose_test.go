@@ -226,10 +226,10 @@ func TestSwallowedCharacters(t *testing.T) {
 		{0xa0000, 0xa0000, 1e-5, "000a0000"},
 	} {
 		scene{
-			far: peer(), out: line.Settings{Swallow: c.out, BitErrorRate: c.noise}, in: line.Settings{Swallow: c.in, BitErrorRate: c.noise},
+			far: peer(repeatable), out: line.Settings{Swallow: c.out, BitErrorRate: c.noise}, in: line.Settings{Swallow: c.in, BitErrorRate: c.noise},
 		}.each(t, []int{19200, 115200}, EatsControls, func(r Result, _ int) bool { return *r.Asyncmap == c.want && says(r, "asyncmap "+c.want) })
 	}
-	both(peer(), line.Settings{Swallow: 0xa0000}).each(t, []int{4800, 9600}, EatsControls, func(r Result, _ int) bool { return *r.Asyncmap == "000a0000" })
+	both(peer(repeatable), line.Settings{Swallow: 0xa0000}).each(t, []int{4800, 9600}, EatsControls, func(r Result, _ int) bool { return *r.Asyncmap == "000a0000" })
 }
 
 func TestNoise(t *testing.T) {
@@ -237,13 +237,19 @@ func TestNoise(t *testing.T) {
 		rate   float64
 		speeds []int
 	}{{2e-5, []int{115200}}, {2e-4, []int{38400, 115200}}, {1e-3, fastSpeeds}} {
-		both(peer(), line.Settings{BitErrorRate: c.rate}).each(t, c.speeds, Noisy, func(r Result, _ int) bool {
-			return r.BitErrorRate == nil && c.rate >= 1e-3 || r.BitErrorRate != nil && *r.BitErrorRate > c.rate/4 && *r.BitErrorRate < c.rate*4
+		both(peer(repeatable), line.Settings{BitErrorRate: c.rate}).each(t, c.speeds, Noisy, func(r Result, _ int) bool {
+			factor := 4.0
+			if c.rate >= 1e-3 {
+				factor = 10 // LCP may never open, which leaves a dozen frames to go by
+			}
+			return r.BitErrorRate == nil && c.rate >= 1e-3 || r.BitErrorRate != nil && *r.BitErrorRate > c.rate/factor && *r.BitErrorRate < c.rate*factor
 		})
 	}
-	scene{far: peer(), out: line.Settings{BitErrorRate: 2e-4}}.each(t, []int{115200}, Noisy, nil)
-	both(peer(), line.Settings{DropFrame: 0.1}).each(t, []int{115200}, Noisy, nil)
-	scene{far: peer(), in: line.Settings{BitErrorRate: 1e-2}}.each(t, fastSpeeds, Noisy, nil)
+	scene{far: peer(repeatable), out: line.Settings{BitErrorRate: 2e-4}}.each(t, []int{115200}, Noisy, nil)
+	// LCP hardly opens, and all that comes back is intact.
+	scene{far: peer(repeatable), out: line.Settings{BitErrorRate: 2e-3}}.each(t, []int{115200}, Noisy, nil)
+	both(peer(repeatable), line.Settings{DropFrame: 0.1}).each(t, []int{115200}, Noisy, nil)
+	scene{far: peer(repeatable), in: line.Settings{BitErrorRate: 1e-2}}.each(t, fastSpeeds, Noisy, nil)
 	random := rand.NewChaCha8([32]byte{})
 	scene{far: repeats(func() []byte {
 		p := make([]byte, 50)

@@ -1,7 +1,6 @@
 package diagnose
 
 import (
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -83,10 +82,10 @@ func (e *echoer) post(data, raw []byte, trick bool) *echo {
 }
 
 // filler is random, so that a modem cannot compress it, and needs no escapes.
-func filler(size int) []byte {
+func (e *echoer) filler(size int) []byte {
 	data := make([]byte, 0, size-echoHeader)
 	for len(data) < cap(data) {
-		if c := byte(rand.Uint32()); c&0x7f >= '0' && c&0x7f <= 'z' {
+		if c := byte(e.random.Uint32()); c&0x7f >= '0' && c&0x7f <= 'z' {
 			data = append(data, c)
 		}
 	}
@@ -109,7 +108,7 @@ func (e *echoer) settle(queued int, deadline time.Time) bool {
 	first := len(e.log)
 	returned := func() bool { return slices.ContainsFunc(e.log[first:], func(p *echo) bool { return p.answered }) }
 	for tries := 0; !returned() && e.wire.before(deadline) && e.negotiate(deadline); tries++ {
-		e.wait(e.post(filler(smallEcho), nil, false), queued+smallEcho<<min(tries, 4))
+		e.wait(e.post(e.filler(smallEcho), nil, false), queued+smallEcho<<min(tries, 4))
 		queued = 0
 	}
 	return returned()
@@ -124,7 +123,7 @@ func (e *echoer) measure(rounds int, deadline time.Time) {
 			if !e.wire.before(deadline.Add(-e.expected(size))) || !e.negotiate(deadline) {
 				continue
 			}
-			if !e.wait(e.post(filler(size), nil, false), size) {
+			if !e.wait(e.post(e.filler(size), nil, false), size) {
 				e.settle(0, deadline)
 			}
 		}

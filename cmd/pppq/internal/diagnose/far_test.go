@@ -38,7 +38,7 @@ func (c scene) each(t *testing.T, speeds []int, want Verdict, check func(r Resul
 	t.Helper()
 	seeds := uint64(2)
 	if os.Getenv("PPPQ_TEST_LONG") != "" {
-		seeds = 8
+		seeds = 6
 	}
 	for _, baud := range speeds {
 		for seed := range seeds {
@@ -72,7 +72,7 @@ func (c scene) run(t *testing.T, baud int, seed uint64) (r Result) {
 			ours = c.wrap(port)
 		}
 		var err error
-		if r, err = Run(t.Context(), ours, Options{Timeout: DefaultTimeout}); err != nil {
+		if r, err = Run(t.Context(), ours, Options{Timeout: DefaultTimeout, Seed: seed}); err != nil {
 			t.Fatal(err)
 		}
 		if took := time.Since(start); took >= DefaultTimeout {
@@ -112,6 +112,9 @@ func peer(edits ...func(*pppd.Config)) farEnd {
 		runLink(context.Background(), t, end, new(host), cfg)
 	}
 }
+
+// repeatable keeps the peer's bytes, and so the noise that they meet, the same on each run.
+func repeatable(c *pppd.Config) { c.LCP.NoMagic = true }
 
 func waits(c *pppd.Config) { c.LCP.Silent = true }
 

@@ -9,6 +9,10 @@ import (
 // may come from plugging in.
 const noiseEvents = 2
 
+// missedPackets is the same with the other packets counted in, which may also be on their
+// way still, or have crossed with the peer's.
+const missedPackets = 3
+
 const noiseAdvice = "Check the connectors, the ground and the shield, keep the cable away from power wiring, and try a lower speed. " +
 	"\"pppq bert\" measures each change. Until it is cured, small frames fare best: set \"mtu 296 mru 296\"."
 
@@ -53,7 +57,7 @@ func (s *session) explainNoise(trials []trial) {
 	switch {
 	case failed && passed:
 		s.BitErrorRate = new(errorRate(trials))
-		s.note("That is a bit error rate of about %.0e, if errors are independent.", *s.BitErrorRate)
+		s.note("From %s, the bit error rate is about %.0e, if errors are independent.", count(len(trials), "sample"), *s.BitErrorRate)
 	case failed:
 		s.note("No frame came intact, which takes a bit error rate of %.0e or more.", float64(len(trials))/float64(totalBits(trials)))
 	}

@@ -62,6 +62,9 @@ func (s *session) examinePeer() {
 				"turn off XON/XOFF flow control and escape characters in each modem or terminal server on the way.")
 	case !limited && max(lost, damaged) >= noiseEvents:
 		s.explainNoise(trials)
+	case max(lost, damaged)+t.missed+len(t.pending) >= missedPackets && !t.terminated:
+		s.note("Outside the timed echoes, the peer missed %s of ours.", count(t.missed+len(t.pending), "packet"))
+		s.explainNoise(nil)
 	case limited:
 		s.conclude(OK, "A PPP peer answers, but not to the largest echoes.",
 			"Start PPP"+s.credentials()+". Some peers ignore large echoes. If large packets are lost too, a buffer "+

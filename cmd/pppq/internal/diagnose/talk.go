@@ -25,6 +25,7 @@ type talk struct {
 	wire    *wire
 	decoder *hdlc.Decoder
 	nextID  uint8
+	random  *rand.Rand
 
 	// The first request only asks whether the peer speaks LQR. The link opens
 	// without, or the peer would miss our reports and might hang up.
@@ -37,8 +38,13 @@ type talk struct {
 	epoch     int           // counts the peer's requests
 	roundTrip time.Duration // of the first request that was answered
 
-	requests   int
-	answered   bool
+	requests int
+	answered bool
+	// Once the peer is known to listen: the requests that await an answer, and
+	// our packets that it has missed.
+	listening  bool
+	pending    []uint8
+	missed     int
 	looped     bool
 	live       bool // the peer's frames are not only left over
 	terminated bool
@@ -53,14 +59,14 @@ type talk struct {
 	onReply func(id uint8)
 }
 
-func newTalk(w *wire) *talk {
+func newTalk(w *wire, random *rand.Rand) *talk {
 	t := &talk{
-		wire: w, decoder: hdlc.NewDecoder(maxMRU), nextID: uint8(rand.Uint32()),
+		wire: w, random: random, decoder: hdlc.NewDecoder(maxMRU), nextID: uint8(random.Uint32()),
 		ours: lcp.Defaults(), theirs: lcp.Defaults(), asked: map[uint8]time.Time{},
 	}
 	t.ours.LQR, t.ours.Period = true, time.Minute
 	for t.ours.Magic == 0 || !plain(binary.BigEndian.AppendUint32(nil, t.ours.Magic)) {
-		t.ours.Magic = rand.Uint32()
+		t.ours.Magic = random.Uint32()
 	}
 	return t
 }
@@ -108,7 +114,9 @@ func (t *talk) request() {
 		p.ID = t.id() // for another FCS
 	}
 	t.asked[p.ID], t.gotAck = time.Now(), false
-	t.requests++
+	if t.requests++; t.listening {
+		t.pending = append(t.pending, p.ID)
+	}
 	t.wire.send(frame(p, nil))
 }
 
@@ -182,7 +190,7 @@ func (t *talk) handle(p fsm.Packet) {
 		}
 	case fsm.TerminateAck: // the answer of a peer whose LCP is closed
 		if _, ok := t.asked[p.ID]; ok {
-			t.answered = true
+			t.answered, t.pending = true, nil
 		}
 	case lcp.EchoRequest:
 		if t.open() && len(p.Data) >= magicLen {
@@ -224,8 +232,12 @@ func (t *talk) takeRequest(p fsm.Packet) {
 		t.offer = append([]fsm.Option{}, list...)
 	}
 	if t.ours.LQR {
+		t.listening = t.requests > 0 // an earlier one may be left over
 		t.waiting = &p
 		return
+	}
+	if t.sentAck {
+		t.missed++ // our Configure-Ack
 	}
 	if t.open() {
 		t.renegotiate()
@@ -240,12 +252,15 @@ func (t *talk) takeRequest(p fsm.Packet) {
 }
 
 func (t *talk) takeAnswer(p fsm.Packet) {
+	if i := slices.Index(t.pending, p.ID); i >= 0 {
+		t.missed, t.pending = t.missed+i, t.pending[i+1:]
+	}
 	sent, ok := t.asked[p.ID]
 	list, err := fsm.ParseOptions(p.Data)
 	if !ok || err != nil {
 		return
 	}
-	t.answered = true
+	t.answered, t.listening = true, true
 	if p.Code == fsm.ConfigureAck && !t.ours.LQR {
 		t.gotAck = true
 		return

@@ -299,3 +299,17 @@ func TestPingJudgesTheWayBeyondThePeer(t *testing.T) {
 		})
 	}
 }
+
+func TestProbesDoNotCrowdASlowLossyLine(t *testing.T) {
+	simulate(t, line.Settings{Baud: 9600}, func(s *sim) {
+		s.establish(setting{source: control.SourceLQR}, 1)
+		s.fault(dropping(0.05), bothWays...)
+		for range 60 {
+			before := s.line.Account(line.AtoB).BytesSent
+			time.Sleep(30 * time.Second)
+			if share := float64(s.line.Account(line.AtoB).BytesSent-before) / (30 * 960); share > 0.6 {
+				s.t.Fatalf("probes and reports took %.0f%% of the line", 100*share)
+			}
+		}
+	})
+}

@@ -137,8 +137,13 @@ func (m *Meter) paddedEchoAt() time.Time {
 	if have >= need || sent >= sampleSize {
 		return time.Time{}
 	}
-	// A probe takes a frame time each way, so this leaves half of the line free.
-	return latest(m.start, e.paddedAt.Add(max(2*m.cfg.Flight.FrameTime(), e.paddedCost)))
+	// A probe takes a frame time each way, so this leaves half of the line free,
+	// and three quarters while the link is still in use.
+	gap := max(2*m.cfg.Flight.FrameTime(), e.paddedCost)
+	if !m.bad {
+		gap *= 2
+	}
+	return latest(m.start, e.paddedAt.Add(gap))
 }
 
 func latest(a, b time.Time) time.Time {

@@ -174,6 +174,8 @@ func (m *Meter) Sent(now time.Time, f hdlc.Frame) {
 		m.reportSent(now, f)
 	case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoRequest):
 		m.echoSent(now, f)
+	case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoReply) && len(f.Info) > m.cfg.FullSize/2 && m.Source() == LQR:
+		m.echoes.paddedAt = now // reports tell of the peer's probes as well as of ours
 	case f.Protocol == hdlc.IPv4:
 		m.pingSent(now, f)
 	}

@@ -48,7 +48,7 @@ func (c *call) connect(ctx context.Context) error {
 		return err
 	}
 	c.started()
-	c.journal.name(c.tun.Name(), c.line.Name())
+	c.journal.name(c.name, c.line.Name())
 	c.scripts.begin(c.line)
 	c.checkOverhead()
 	if err := c.dial(ctx); err != nil || ctx.Err() != nil {
@@ -58,14 +58,16 @@ func (c *call) connect(ctx context.Context) error {
 }
 
 func (c *call) runLink(ctx context.Context) error {
-	link, err := pppd.NewLink(c.line.Lend(), c.iface, c.config)
+	link, err := c.newLink()
 	if err != nil {
 		return failure{exitOptions, err}
 	}
 	c.linked = true
 	c.tap.NewCall()
-	c.log.Infof("Using interface %s", c.tun.Name())
-	c.log.Infof("Connect: %s <--> %s", c.tun.Name(), c.line.Name())
+	if !c.opt.Shim {
+		c.log.Infof("Using interface %s", c.name)
+	}
+	c.log.Infof("Connect: %s <--> %s", c.name, c.line.Name())
 	c.systemd.status("Negotiating on " + c.line.Name())
 	c.journal.follow(link)
 	c.scripts.startClock()
@@ -81,6 +83,8 @@ func (c *call) runLink(ctx context.Context) error {
 	c.wasUp = c.network.end()
 	if cause.Reason == pppd.ReasonRequested && asked != nil {
 		return asked
+	} else if cause.Reason == pppd.ReasonRequested { // by the pppd above a shim
+		return failure{exitOK, cause}
 	}
 	if err := c.line.CommandError(); err != nil && cause.Reason == pppd.ReasonHangup {
 		if couldNotRun(err) {
@@ -105,7 +109,7 @@ func (c *call) watch(ctx context.Context, up <-chan struct{}, hangUp context.Can
 		case <-up:
 			up = nil
 			c.systemd.notify("READY=1")
-			c.systemd.status("Connected on " + c.tun.Name())
+			c.systemd.status("Connected on " + c.name)
 			c.journal.status() // waits for the link to finish logging its addresses
 			c.detach()
 			c.traffic.touch()

@@ -21,6 +21,7 @@ import (
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/pidfile"
 	"pppq/pppd/daemon/internal/spool"
+	"pppq/pppd/daemon/internal/transport"
 	"pppq/pppd/daemon/internal/tun"
 )
 
@@ -39,7 +40,9 @@ type daemon struct {
 
 	signals   signals
 	systemd   supervisor
-	tun       *tun.Interface
+	name      string          // of the interface, or what stands for one
+	above     *transport.Line // a shim's way to pppd
+	tun       *tun.Interface  // nil in a shim, as are iface and traffic
 	iface     *pppd.Interface
 	network   *network
 	traffic   *traffic
@@ -85,7 +88,6 @@ func (d *daemon) setUp(plugins []Plugin) error {
 		dir, _ = filepath.Abs(dir)
 		_ = os.Setenv("PPPQ_RUN", dir)
 	}
-	d.supervise()
 	d.describeOptions()
 	if err := d.install(plugins); err != nil {
 		return err
@@ -93,28 +95,44 @@ func (d *daemon) setUp(plugins []Plugin) error {
 	if err := d.openFiles(); err != nil {
 		return err
 	}
-	if err := d.createInterface(); err != nil {
+	setUpOurSide := d.setUpInterface
+	if d.opt.Shim {
+		setUpOurSide = d.setUpShim
+	}
+	if err := setUpOurSide(); err != nil {
 		return err
 	}
-	if err := d.setUpAuth(); err != nil {
-		return err
-	}
-	d.setUpAddresses()
-	d.journal.name(d.tun.Name(), d.opt.Line.Device)
-	d.publish()
-	d.chat.name = d.tun.Name() + ".bin"
+	d.journal.name(d.name, d.opt.Line.Device)
+	d.serveStatus()
+	d.chat.name = d.name + ".bin"
 	d.atExit(d.chat.remove)
 
 	runner := hooks.NewRunner(d.log, hookPatience)
 	d.atExit(func() { runner.Close(d.opt.ChildTimeout) })
-	d.scripts = newScripts(d.opt, runner, d.tun.Name())
+	d.scripts = newScripts(d.opt, runner, d.name)
 	d.network = newNetwork(d.opt, d.log, d.tun, d.scripts)
-	d.atExit(d.network.close)
-	d.iface = pppd.NewInterface(d.network)
-	d.traffic = d.network.traffic
-	go d.traffic.forward(d.tun, d.iface, d.network.lost)
-
 	d.config.Log, d.config.OnRecord = d.log.Logger, d.record
+	if d.opt.Shim {
+		return nil
+	}
+	return d.startNetwork()
+}
+
+func (d *daemon) setUpInterface() error {
+	d.supervise()
+	if err := d.createInterface(); err != nil {
+		return err
+	}
+	d.name = d.tun.Name()
+	d.setUpAddresses()
+	d.writePIDFiles()
+	return d.setUpAuth()
+}
+
+func (d *daemon) startNetwork() error {
+	d.atExit(d.network.close)
+	d.iface, d.traffic = pppd.NewInterface(d.network), d.network.traffic
+	go d.traffic.forward(d.tun, d.iface, d.network.lost)
 	if d.config.Demand {
 		if err := d.network.standBy(d.config.IPCP); err != nil {
 			return err
@@ -203,17 +221,18 @@ func (d *daemon) setUpAddresses() {
 	}
 }
 
-// publish lets other programs find us. The link matters more than they do, so
-// no failure here is fatal.
-func (d *daemon) publish() {
-	name := d.tun.Name()
-	if server, err := control.Listen(name, d.journal.status); err != nil {
+// serveStatus may fail, as may writePIDFiles: the link matters more than they do.
+func (d *daemon) serveStatus() {
+	if server, err := control.Listen(d.name, d.journal.status); err != nil {
 		d.log.Warnf("pppq status will not show this link: %v; set PPPQ_RUN to a folder that can be written", err)
 	} else {
 		d.server = server
 		server.Obey(d.orders())
 		d.atExit(func() { d.tap.Close(); _ = server.Close() })
 	}
+}
+
+func (d *daemon) writePIDFiles() {
 	write := func(file string, lines ...string) {
 		if remove, err := pidfile.Write(filepath.Join(runDir("/var/run"), file), lines...); err != nil {
 			d.log.Warnf("Failed to create pid file: %v", err)
@@ -221,9 +240,9 @@ func (d *daemon) publish() {
 			d.atExit(remove)
 		}
 	}
-	write(name + ".pid")
+	write(d.name + ".pid")
 	if d.opt.LinkName != "" {
-		write("ppp-"+d.opt.LinkName+".pid", name)
+		write("ppp-"+d.opt.LinkName+".pid", d.name)
 	}
 }
 

@@ -69,10 +69,13 @@ func (c *call) openDevice(ctx context.Context) (*transport.Line, error) {
 		open, poll = func() (*transport.Line, error) { return transport.OpenServer(ctx, path, cfg) }, serverPoll
 	}
 	var lastMissing time.Time
+	began := time.Now()
 	for {
 		line, err := open()
 		_, unreachable := errors.AsType[*net.OpError](err)
 		switch {
+		case c.opt.Shim && errors.Is(err, serialio.ErrBusy) && time.Since(began) < deviceSettle:
+			// pppd redials while the shim of its last call is still closing the port.
 		case err == nil || !c.opt.Persist:
 			return line, err
 		case errors.Is(err, fs.ErrNotExist) || unreachable:
@@ -139,7 +142,8 @@ func (c *call) dial(ctx context.Context) error {
 		}
 		c.log.Info("Serial connection established.")
 	}
-	if noCarrier := c.line.Answer(); noCarrier && l.Connect == "" {
+	// The pppd above a shim may have yet to dial.
+	if noCarrier := c.line.Answer(); noCarrier && l.Connect == "" && !c.opt.Shim {
 		c.log.Infof("Waiting for carrier on %s; if the cable has no DCD wire, add the option local", c.line.Name())
 		c.line.AwaitCarrier(ctx)
 	}

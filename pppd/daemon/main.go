@@ -53,12 +53,14 @@ func start(plugins []Plugin) (exitStatus, error) {
 	parent := detach.FindParent()
 	terminal, _ := terminalOn(0)
 	args := copyArgs()
-	o, err := options.Read(args[1:], sources(terminal))
+	o, err := readOptions(args[1:], sources(terminal))
 	switch {
 	case err != nil:
 		return exitOptions, err
 	case o.Help:
-		fmt.Printf("Usage: %s [DEVICE] [SPEED] [LOCAL:REMOTE] [options]\n\nRuns PPP on a serial line with pppd's options, and measures the line's quality.\n%s", program(), options.Help())
+		fmt.Printf("Usage: %s [DEVICE] [SPEED] [LOCAL:REMOTE] [options]\n       %[1]s shim DEVICE [SPEED] [options]\n\n"+
+			"Runs PPP on a serial line with pppd's options, and measures the line's quality.\n"+
+			"As a shim, it measures for a stock pppd that runs it with the pty option.\n%s", program(), options.Help())
 		return exitOK, nil
 	case o.Version:
 		fmt.Println("pppqd version", version())
@@ -74,6 +76,9 @@ func start(plugins []Plugin) (exitStatus, error) {
 	if err != nil {
 		return exitOptions, err
 	}
+	if o.Shim && onStdio {
+		return exitOptions, errors.New("the shim's line is also its standard input, where pppd should be; name another device")
+	}
 	if parent == nil && !o.NoDetach && !onStdio {
 		status, err := detach.Spawn(args)
 		if err != nil {
@@ -81,7 +86,7 @@ func start(plugins []Plugin) (exitStatus, error) {
 		}
 		return exitStatus(status), nil
 	}
-	log, err := openLog(o, onStdio, parent != nil)
+	log, err := openLog(o, onStdio || o.Shim, parent != nil)
 	if err != nil {
 		return exitOptions, err
 	}
@@ -133,6 +138,13 @@ func sources(terminal string) options.Sources {
 		s.Home = os.Getenv("HOME")
 	}
 	return s
+}
+
+func readOptions(args []string, from options.Sources) (*options.Options, error) {
+	if len(args) > 0 && args[0] == "shim" {
+		return options.ReadShim(args[1:], from.Etc)
+	}
+	return options.Read(args, from)
 }
 
 // runDir returns $PPPQ_RUN, or else the folder where pppd keeps such files.

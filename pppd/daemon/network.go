@@ -57,16 +57,22 @@ type family struct {
 	upHook, downHook options.Hook
 }
 
+// newNetwork takes a nil interface for a shim, whose network never comes up and
+// only runs the quality hooks.
 func newNetwork(o *options.Options, log logrus.FieldLogger, t *tun.Interface, s *scripts) *network {
+	index := 0
+	if t != nil {
+		index = t.Index()
+	}
 	return &network{
 		opt: o, log: log, tun: t, scripts: s, traffic: newTraffic(), gone: make(chan struct{}),
 		ipv4: family{
 			lane: hooks.IPv4, upHook: options.IPUp, downHook: options.IPDown,
-			wantRoute: o.DefaultRoute, route: route.Default{Interface: t.Index(), Metric: o.Metric},
+			wantRoute: o.DefaultRoute, route: route.Default{Interface: index, Metric: o.Metric},
 		},
 		ipv6: family{
 			lane: hooks.IPv6, upHook: options.IPv6Up, downHook: options.IPv6Down,
-			wantRoute: o.DefaultRoute6, route: route.Default{Interface: t.Index(), Metric: o.Metric, IPv6: true},
+			wantRoute: o.DefaultRoute6, route: route.Default{Interface: index, Metric: o.Metric, IPv6: true},
 		},
 	}
 }

@@ -29,6 +29,9 @@ func (d *daemon) orders() control.Orders {
 }
 
 func (d *daemon) redial() error {
+	if d.opt.Shim {
+		return errors.New("this is a shim, whose calls pppd makes; send pppd SIGHUP")
+	}
 	if d.onStdio {
 		return errors.New("the line is the daemon's standard input, which cannot be opened again")
 	}
@@ -36,6 +39,9 @@ func (d *daemon) redial() error {
 }
 
 func (d *daemon) lend(ctx context.Context) error {
+	if d.opt.Shim {
+		return errors.New("this is a shim, whose calls pppd makes; stop pppd to free the port")
+	}
 	if d.onStdio || d.opt.Line.Device == "" {
 		return errors.New("this link has no port of its own to lend")
 	}

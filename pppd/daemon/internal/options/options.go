@@ -20,7 +20,9 @@ const DefaultEtc = "/etc/ppp"
 // Options is all that the user asked of the daemon.
 type Options struct {
 	// Etc stands in for /etc/ppp.
-	Etc  string
+	Etc string
+	// Shim means that we run below a stock pppd.
+	Shim bool
 	Link pppd.Config
 	Line Line
 	Auth Auth

@@ -60,11 +60,7 @@ func Read(args []string, from Sources) (*Options, error) {
 		}
 	}
 	site := r.take()
-	given := make([]words.Word, len(args))
-	for i, arg := range args {
-		given[i].Text = arg
-	}
-	if err := r.words(given, ""); err != nil {
+	if err := r.arguments(args); err != nil {
 		return nil, err
 	}
 	command := r.take()
@@ -128,6 +124,14 @@ func (r *reader) take() []setting {
 	found := r.found
 	r.found = nil
 	return found
+}
+
+func (r *reader) arguments(args []string) error {
+	given := make([]words.Word, len(args))
+	for i, arg := range args {
+		given[i].Text = arg
+	}
+	return r.words(given, "")
 }
 
 func (r *reader) deviceFile(device string) ([]setting, error) {

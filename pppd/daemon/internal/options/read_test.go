@@ -119,6 +119,25 @@ func TestCompression(t *testing.T) {
 	}
 }
 
+func TestShim(t *testing.T) {
+	etc := t.TempDir()
+	if err := os.WriteFile(filepath.Join(etc, "options"), []byte("auth lock"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	o, err := ReadShim(strings.Fields("ttyS1 115200 crtscts connect x lqr-period 1 lqm-action hangup ifname ppp0"), etc)
+	if err != nil || o.Line.Port.Lock || o.LogFD != 2 || !o.NoDetach {
+		t.Errorf("got %+v, %v", o, err)
+	}
+	for args, want := range map[string]string{
+		"": "needs a line", "ttyS1 persist": "give it to pppd", "ttyS1 10.0.0.1:": "give it to pppd", "notty": "lead to pppd",
+		"ttyS1 lqm-ping 192.0.2.1": "no IP address", "ttyS1 lqm-action demote": "lqm-action demote does not work in a shim",
+	} {
+		if _, err := ReadShim(strings.Fields(args), etc); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", args, err, want)
+		}
+	}
+}
+
 func TestHoldoffDefault(t *testing.T) {
 	for args, want := range map[string]time.Duration{"persist": 0, "connect x": 30 * time.Second, "holdoff 0 connect x": 0} {
 		equal(t, args, mustRead(t, nil, args).Holdoff, want)

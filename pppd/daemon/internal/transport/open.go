@@ -12,6 +12,7 @@ import (
 
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
+	"golang.org/x/term"
 
 	"pppq/serialio"
 )
@@ -114,11 +115,24 @@ func OpenStdio() (*Line, error) {
 		_ = unix.SetNonblock(dup, true) // for deadlines
 		*file = os.NewFile(uintptr(dup), "stdio")
 	}
+	restore := makeRaw(0)
 	return &Line{stream: s, name: "stdio", release: func() {
+		restore()
 		for fd, was := range flags {
 			_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, was)
 		}
 	}}, nil
+}
+
+// makeRaw stops a terminal from echoing and editing. It leaves alone one that does
+// neither, such as the pty of a pppd, whose settings both ends share.
+func makeRaw(fd int) (restore func()) {
+	if t, err := unix.IoctlGetTermios(fd, unix.TCGETS); err == nil && t.Lflag&(unix.ICANON|unix.ECHO) != 0 {
+		if was, err := term.MakeRaw(fd); err == nil {
+			return func() { _ = term.Restore(fd, was) }
+		}
+	}
+	return func() {}
 }
 
 type stdio struct{ in, out *os.File }

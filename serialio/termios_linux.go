@@ -86,10 +86,31 @@ func (d *device) apply(fd int, t *unix.Termios, baud int) error {
 	case baud == 0 && got == 0:
 		return fmt.Errorf("%s: the port is set to 0 baud; give a speed", printable(d.path))
 	case baud != 0 && (ratio < 1-speedTolerance || ratio > 1+speedTolerance):
+		if ignoresSpeed(fd, *t) {
+			got = 0
+			break
+		}
 		return fmt.Errorf("%s: the port cannot run at %d baud (its driver chose %d); choose another speed", printable(d.path), baud, got)
 	}
 	d.rate.Store(got)
 	return nil
+}
+
+// ignoresSpeed reports whether a port, now set to t, keeps one nominal speed
+// whatever it is asked. Virtual ports, with no UART behind them, do, and pppd's
+// configurations give them a speed all the same.
+func ignoresSpeed(fd int, t unix.Termios) bool {
+	other, baud := t, 9600
+	if t.Ospeed == 9600 {
+		baud = 19200
+	}
+	other.Cflag = t.Cflag&^(unix.CBAUD|unix.CIBAUD) | speedCodes[baud]
+	other.Ispeed, other.Ospeed = uint32(baud), uint32(baud)
+	if unix.IoctlSetTermios(fd, setTermios, &other) != nil {
+		return false
+	}
+	now, err := unix.IoctlGetTermios(fd, getTermios)
+	return unix.IoctlSetTermios(fd, setTermios, &t) == nil && err == nil && now.Ospeed == t.Ospeed
 }
 
 func (d *device) setSpeed(baud int) error {

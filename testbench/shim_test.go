@@ -3,9 +3,9 @@
 package testbench
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -15,61 +15,48 @@ import (
 	"pppq/testbench/line"
 )
 
-// A shimmed is a guest in which the stock pppd runs above pppqd shim.
+// A shimmed is the stock pppd in a guest, and its shim on the host. The shim is
+// kept out of the guest where there is traffic, as User-Mode Linux's serial port
+// was seen to stop for good under a reader in user space.
 type shimmed struct {
-	*rig.Guest
-	t *testing.T
+	*rig.Daemon
+	pppd  *rig.Guest
+	above *rig.Cable // between the two
 }
 
-// startShimmed also has the guest send TCP and pings to peer for as long as it
-// runs, and answer for the shim's status.
-func startShimmed(t *testing.T, tty, peer, shimOptions, pppdOptions string) shimmed {
+// startShimmed also has the guest send TCP and pings to peer once IP is up.
+func startShimmed(t *testing.T, tty, peer, pppdOptions string) shimmed {
 	t.Helper()
 	rig.NeedProgram(t, "pppd", "ppp")
-	script := fmt.Sprintf(`mount -t tmpfs etc /etc/ppp
-echo '* * hush *' >/etc/ppp/chap-secrets
-export PPPQ_RUN=/etc/ppp
-(while sleep 0.2; do [ -e ask ] && rm ask && %[1]s status --json >draft && mv draft status; done) &
-(while sleep 0.2; do seq 2000 | busybox timeout 2 busybox nc %[2]s %[3]d; done) >/dev/null 2>&1 &
-(while sleep 0.2; do busybox ping -i 0.05 -w 2 %[2]s; done) >/dev/null 2>&1 &
-`, rig.Program(t, "pppq"), peer, rig.EchoPort)
-	pppd := fmt.Sprintf(`pppd pty "%s shim $LINE 115200 local lqr-period 0.5 %s" nodetach debug lcp-max-configure 100 %s`,
-		rig.Program(t, "pppqd"), shimOptions, pppdOptions)
-	return shimmed{rig.StartGuest(t, rig.UML, tty, script+rig.PeerScript(pppd)), t}
-}
-
-func (s shimmed) AwaitStatus(what string, done func(control.Status) bool) control.Status {
-	s.t.Helper()
-	var links []control.Status
-	answer := filepath.Join(s.Share, "status")
-	s.Await(what, func() bool {
-		rig.Must(s.t, os.WriteFile(filepath.Join(s.Share, "ask"), nil, 0o644))
-		s.Await("the shim's status", func() bool {
-			text, err := os.ReadFile(answer)
-			return err == nil && json.Unmarshal(text, &links) == nil
-		})
-		rig.Must(s.t, os.Remove(answer))
-		return len(links) == 1 && done(links[0])
-	})
-	return links[0]
+	home, above := rig.NewHome(t), rig.NewCable(t, line.Settings{})
+	cmd := exec.Command("sh", "-c", `exec "$0" shim "$1" local lqr-period 0.5 <>"$2" >&0`, rig.Program(t, "pppqd"), tty, above.A)
+	cmd.Env = home.Env()
+	shim := &rig.Daemon{Process: rig.Start(t, nil, "the shim on "+tty, cmd), Home: home}
+	shim.AwaitLog("Connect: shim-")
+	script := fmt.Sprintf(`echo '* * hush *' >/etc/ppp/chap-secrets
+cat >/etc/ppp/ip-up <<END
+#!/bin/sh
+busybox ping -i 0.1 %[1]s &
+while sleep 0.1; do echo some text that compresses, some text that compresses; done | busybox nc %[1]s %[2]d &
+END
+chmod +x /etc/ppp/ip-up
+`, peer, rig.EchoPort)
+	pppd := rig.StartGuest(t, rig.UML, above.B, script+rig.PeerScript("pppd $LINE local nodetach debug "+pppdOptions))
+	pppd.AwaitLog("Connect: ppp0")
+	return shimmed{shim, pppd, above}
 }
 
 func (s shimmed) awaitCompressedLink() {
-	s.t.Helper()
-	for _, want := range []string{"CHAP", "[IPCP ConfAck", "<compress VJ 0f 01>", "Deflate (15) compression enabled", "remote IP address"} {
-		s.AwaitLog(want)
+	for _, want := range []string{"CHAP Success", "<compress VJ 0f 01>", "Deflate (15) compression enabled", "remote IP address"} {
+		s.pppd.AwaitLog(want)
 	}
-}
-
-type reporter interface {
-	AwaitStatus(what string, done func(control.Status) bool) control.Status
 }
 
 // wantInjectedLoss drops frames both ways, and compares what each end measures
 // with the line's own account.
-func wantInjectedLoss(t *testing.T, cable *rig.Cable, a, b reporter) {
+func wantInjectedLoss(t *testing.T, cable *rig.Cable, a, b *rig.Daemon) {
 	t.Helper()
-	for _, end := range []reporter{a, b} {
+	for _, end := range []*rig.Daemon{a, b} {
 		end.AwaitStatus("the first reports", func(s control.Status) bool { return s.In.OctetsSent != nil && s.Out.OctetsSent != nil })
 	}
 	cable.Set(line.Settings{DropFrame: 0.08})
@@ -78,7 +65,7 @@ func wantInjectedLoss(t *testing.T, cable *rig.Cable, a, b reporter) {
 	})
 	cable.Set(line.Settings{})
 	for _, end := range []struct {
-		reporter
+		*rig.Daemon
 		out, in line.Direction
 	}{{a, line.AtoB, line.BtoA}, {b, line.BtoA, line.AtoB}} {
 		out, in := cable.Line.Account(end.out), cable.Line.Account(end.in)
@@ -98,45 +85,44 @@ func TestGuestShimAgainstPppqd(t *testing.T) {
 	ns, home, cable := rig.NewNamespace(t), rig.NewHome(t), rig.NewCable(t, line.Settings{})
 	rig.Must(t, os.WriteFile(filepath.Join(home.Etc, "chap-secrets"), []byte("* * hush *\n"), 0o600))
 	ns.ServeEcho()
-	b := startShimmed(t, cable.B, addrA, "", "noauth noipdefault")
 	a := home.StartDaemon(ns, "pppqd", cable.A+" local silent require-chap lqr-period 0.5 "+aToB)
+	a.AwaitLog("Connect: ")
+	b := startShimmed(t, cable.B, addrA, "noauth noipdefault")
 	b.awaitCompressedLink()
 	a.AwaitUp()
-	wantInjectedLoss(t, cable, a, b)
+	wantInjectedLoss(t, cable, a, b.Daemon)
 	ns.WantEcho(addrB, 50<<10)
 
-	b.StopPeer()
-	b.WantExit(exitSignal)
+	b.pppd.StopPeer()
+	b.pppd.WantExit(exitSignal)
 	a.WantExit(exitPeerRequest)
-	if !strings.Contains(b.Log(), "status = 0x0") {
-		t.Error("the shim did not exit with status 0 when pppd closed the line")
-	}
+	b.above.Unplug()
+	b.WantExit(exitPeerRequest)
 }
 
 func TestGuestShimAgainstShim(t *testing.T) {
 	t.Parallel()
 	cable := rig.NewCable(t, line.Settings{})
-	a := startShimmed(t, cable.A, addrB, "ifname a", "silent require-chap "+aToB)
-	a.AwaitLog("Connect: a <-->") // so that the line loses nothing to a guest that is still booting
-	b := startShimmed(t, cable.B, addrA, "ifname b", "noauth noipdefault")
+	a := startShimmed(t, cable.A, addrB, "silent require-chap "+aToB)
+	b := startShimmed(t, cable.B, addrA, "noauth noipdefault")
 	a.awaitCompressedLink()
 	b.awaitCompressedLink()
-	wantInjectedLoss(t, cable, a, b)
+	wantInjectedLoss(t, cable, a.Daemon, b.Daemon)
 }
 
+// Here pppd itself starts the shim, as a peers file would have it. The guest's
+// port ignores the speed that it is given.
 func TestGuestShimAgainstPlainPppd(t *testing.T) {
 	t.Parallel()
-	cable := rig.NewCable(t, line.Settings{})
-	plain := rig.StartPppd(t, cable.A, "115200 noauth local silent persist maxfail 0 lcp-restart 1 "+aToB)
-	plain.AwaitLog("Connect: ppp0")
-	b := startShimmed(t, cable.B, addrA, "lqm-action hangup", "noauth noipdefault persist maxfail 0 holdoff 0 lcp-restart 1")
+	const redial = " noauth persist maxfail 0 holdoff 0 lcp-echo-interval 0 "
+	cable, pppqd := rig.NewCable(t, line.Settings{}), rig.Program(t, "pppqd")
+	rig.StartPppd(t, cable.A, "local silent"+redial+aToB).AwaitLog("Connect: ppp0")
+	b := rig.StartGuest(t, rig.UML, cable.B, fmt.Sprintf(
+		`pppd pty "%s shim $LINE 115200 local lqr-period 0.5 lqm-action hangup" nodetach debug noipdefault %s`, pppqd, redial))
 	b.AwaitLog("remote IP address " + addrA)
-	s := b.AwaitStatus("a verdict", func(s control.Status) bool { return s.Quality == control.QualityGood })
-	if s.Source != control.SourceEcho || s.In.PacketsLost != nil || s.RoundTrip.Lost != 0 {
-		t.Errorf("source %q, with %v packets and %d echoes lost; want echo, null and 0", s.Source, s.In.PacketsLost, s.RoundTrip.Lost)
-	}
-	if strings.Contains(b.Log(), "rcvd [LCP EchoRep") {
-		t.Error("pppd saw a reply to one of the shim's echoes")
+	b.AwaitLog("Link quality is good")
+	if log := b.Log(); !strings.Contains(log, "source=echo") || strings.Contains(log, "rcvd [LCP EchoRep") {
+		t.Error("the shim should judge by echoes whose replies pppd never sees")
 	}
 
 	cable.Set(line.Settings{DropFrame: 1})

@@ -138,8 +138,9 @@ func (r *run) wait() {
 	case <-r.pppdPort.written:
 		resume()
 		r.pppdPort.busy = false
-	case <-r.pppdPort.failed:
+	case err := <-r.pppdPort.failed:
 		resume()
+		m.log.WithError(err).Debug("The stream from pppd has ended")
 		m.hangUp(&Cause{Reason: ReasonRequested, Text: "pppd has closed the line"})
 	case <-r.cancelled:
 		resume()

@@ -5,8 +5,12 @@ import "pppq/lcp/fsm"
 const (
 	optDeflate    = 26 // RFC 1979 §3
 	methodDeflate = 8
-	// MinWindow and MaxWindow are in bits. zlib does not work with 8.
-	MinWindow, MaxWindow = 9, 15
+)
+
+// The range of the window, in bits. zlib does not work with 8.
+const (
+	MinWindow = 9
+	MaxWindow = 15
 )
 
 // options is CCP's fsm.Options. Each window is in bits, or zero for no compression.

@@ -40,6 +40,16 @@ func (m *manager) initLCP() {
 	m.setFraming(lcp.Defaults(), lcp.Defaults())
 }
 
+// tickLCP says so when passive gives up asking, as the call then has no end to
+// explain it.
+func (m *manager) tickLCP() {
+	asking := m.lcp.State() >= fsm.RequestSent
+	m.lcp.Tick(m.now)
+	if asking && m.lcp.State() == fsm.Stopped && !m.done {
+		m.log.Warnf("LCP: %v; waiting for the peer to speak", fsm.ErrUnanswered)
+	}
+}
+
 // opened and closed follow LCP, ours or pppd's, into and out of the Opened state.
 func (m *manager) opened(ours, theirs lcp.Options) {
 	m.setFraming(ours, theirs)

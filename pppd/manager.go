@@ -185,7 +185,7 @@ func (m *manager) tick() {
 		m.done = true
 	}
 	m.tickCarrier()
-	m.lcp.Tick(m.now)
+	m.tickLCP()
 	m.tickAuth()
 	for _, n := range m.networks {
 		n.Tick(m.now)

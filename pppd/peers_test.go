@@ -339,6 +339,10 @@ func TestPeerBootsMinutesLater(t *testing.T) {
 			if mode == "silent" {
 				s.expectNone(lcp)
 			}
+			want := map[string]int{"passive": 1}[mode]
+			if n := strings.Count(s.logged(), "LCP: timeout sending Config-Requests; waiting"); n != want {
+				s.t.Errorf("%s: the log says %d times that we wait, want %d", mode, n, want)
+			}
 			s.drain(lcp)
 			booted := time.Now()
 			s.send(lcp, confReq, "")

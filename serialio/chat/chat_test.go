@@ -178,7 +178,8 @@ func TestScriptsAsEditorsSaveThem(t *testing.T) {
 	windows := strings.ReplaceAll(clean, "\n", "\r\n")
 	wide := strings.Join(strings.Split(windows, ""), "\x00")
 	want := []string{"ABORT", "NO CARRIER", "", "ATZ", "OK", `\c`}
-	for _, text := range []string{clean, windows + "\r", "\ufeff" + windows, "\xff\xfe" + wide + "\x00", "\xfe\xff\x00" + wide} {
+	onlyCR := strings.ReplaceAll(clean, "\n", "\r")
+	for _, text := range []string{clean, onlyCR, windows + "\r", "\ufeff" + windows, "\xff\xfe" + wide + "\x00", "\xfe\xff\x00" + wide} {
 		path := filepath.Join(t.TempDir(), "script")
 		must(t, os.WriteFile(path, []byte(text), 0o600))
 		if _, got, err := prepare([]string{"-f", path}); err != nil || !slices.Equal(got, want) {

@@ -29,6 +29,9 @@ func readFile(path string) (string, error) {
 		return "", failure(statusInvalid, "%s is over 1 MiB; check that it is the file you meant", visible(path))
 	}
 	text := strings.TrimPrefix(fromUTF16(data), "\ufeff")
+	if !strings.Contains(text, "\n") { // else a first comment would swallow the script
+		return strings.ReplaceAll(text, "\r", "\n"), nil
+	}
 	return strings.ReplaceAll(text, "\r\n", "\n"), nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
@@ -72,6 +73,11 @@ func flow(f serialio.Flow) setter { return do(func(o *Options) { o.Line.Port.Flo
 
 func setDevice(o *Options, word string) (err error) {
 	o.Line.Device = devicePath(word)
+	if scheme, address, ok := strings.Cut(word, "://"); ok && serialio.IsServer(word) {
+		if _, err := hostPort(strings.TrimSuffix(address, "/")); err != nil {
+			return errors.New("want " + scheme + "://HOST:PORT")
+		}
+	}
 	if strings.HasPrefix(word, ".") {
 		o.Line.Device, err = filepath.Abs(word)
 	}
@@ -79,7 +85,11 @@ func setDevice(o *Options, word string) (err error) {
 }
 
 func hostPort(value string) (string, error) {
-	if host, port, err := net.SplitHostPort(value); err != nil || host == "" || port == "" {
+	host, port, err := net.SplitHostPort(value)
+	if err == nil && strings.Trim(port, "0123456789") == "" { // a number, and not the name of a service
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil || host == "" || port == "" {
 		return "", errors.New("want HOST:PORT")
 	}
 	return value, nil

@@ -9,6 +9,8 @@ import (
 	"pppq/pppd/daemon/internal/words"
 )
 
+const hidden = "??????"
+
 // spelled gives the setting as it could be written, with any secret hidden.
 func (s setting) spelled(name string) string {
 	switch {
@@ -17,7 +19,10 @@ func (s setting) spelled(name string) string {
 	case s.arg == "":
 		return name
 	case s.arg == secretArg:
-		return name + " ??????"
+		return name + " " + hidden
+	case s.runsOn: // the later lines may hold a secret
+		first, _, _ := strings.Cut(s.value, "\n")
+		return name + " " + words.Quote(first) + "..."
 	}
 	return name + " " + words.Quote(s.value)
 }

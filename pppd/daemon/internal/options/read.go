@@ -33,6 +33,8 @@ type setting struct {
 	value string
 	file  string // empty for the command line
 	line  int
+	// runsOn means that value is the rest of the file, for want of a closing quote.
+	runsOn bool
 }
 
 func (s setting) errorf(format string, args ...any) error {
@@ -190,6 +192,8 @@ func (r *reader) words(all []words.Word, file string) error {
 		switch {
 		case s.option == nil && afterSecret && !all[i].First:
 			return s.errorf("unrecognized option after a secret, and so not shown; put a secret that has spaces in quotes")
+		case s.option == nil && all[i].Unclosed: // it may have swallowed a secret
+			return s.errorf("a quote is never closed; close it or remove it")
 		case strings.ContainsAny(s.word, pasted):
 			return s.errorf("unrecognized option %+q; it has a no-break space, curly quote or long dash, as text from a web page may: type it again", abridged(s.word))
 		case s.option == nil:
@@ -204,7 +208,10 @@ func (r *reader) words(all []words.Word, file string) error {
 			if i++; i == len(all) {
 				return s.errorf("too few parameters for option '%s'; write %[1]s %s", s.word, s.arg)
 			}
-			s.value = all[i].Text
+			s.value, s.runsOn = all[i].Text, all[i].Unclosed
+		}
+		if s.arg == secretArg && strings.IndexAny(s.value, "\u2018\u201c") == 0 {
+			r.Warnings = append(r.Warnings, s.errorf("%s starts with a curly quote, which is taken as part of it; if that is not meant, type it again", s.word).Error())
 		}
 		if afterSecret = s.arg == secretArg; afterSecret && file == "" {
 			r.SecretArgs = append(r.SecretArgs, i)
@@ -231,8 +238,14 @@ func (r *reader) follow(s setting) error {
 	return nil
 }
 
+// abridged makes an unknown word fit to show: short, and without the secret of
+// a slip such as password=secret.
 func abridged(word string) string {
 	const most = 80
+	name, _, hasValue := strings.Cut(word, "=")
+	if opt := byName[strings.ToLower(strings.TrimLeft(name, "-"))]; hasValue && opt != nil && opt.arg == secretArg {
+		return name + "=" + hidden
+	}
 	if len(word) > most {
 		return word[:most] + "..."
 	}

@@ -97,6 +97,27 @@ func TestAuth(t *testing.T) {
 	}
 }
 
+func TestSlipsShowNoSecret(t *testing.T) {
+	for options, want := range map[string]string{
+		"password=sesame":                  "did you mean 'password ??????'?",
+		"--Password=sesame":                "did you mean 'password ??????'?",
+		"noauth \"\npassword sesame\n":     "line 1: a quote is never closed",
+		"user \"fleet\npassword sesame\n":  "user fleet...",
+		"mru \"296\npassword \"sesame\"\n": "mru 296...: want",
+		"password \u201csesame\u201d":      "line 1: password starts with a curly quote",
+	} {
+		var shown string
+		if o, err := read(t, files{"options": options}, ""); err != nil {
+			shown = err.Error()
+		} else {
+			shown = strings.Join(append(o.InEffect(), o.Warnings...), "\n")
+		}
+		if strings.Contains(shown, "sesame") || !strings.Contains(shown, want) {
+			t.Errorf("%q shows %q, want %q and no secret", options, shown, want)
+		}
+	}
+}
+
 func TestServersAndIPv6(t *testing.T) {
 	o := mustRead(t, nil, "ms-dns 192.0.2.53 ms-dns 192.0.2.54 ipv6 ,::b2 ipv6cp-use-ipaddr 10.0.0.1:10.0.0.2 rfc2217://[::1]:2217")
 	equal(t, "DNS", o.Link.IPCP.DNS, [2]netip.Addr{netip.MustParseAddr("192.0.2.53"), netip.MustParseAddr("192.0.2.54")})
@@ -185,6 +206,9 @@ func TestErrorsNameTheOptionAndTheNextStep(t *testing.T) {
 		"ipv6 fe80::1":                        "ipv6 fe80::1: want",
 		"noip noipv6":                         "nothing to carry",
 		"allow-ip 10.0.0.0/33":                "allow-ip 10.0.0.0/33: ",
+		"rfc2217://host":                      "rfc2217://host: want rfc2217://HOST:PORT",
+		"rfc2217://host:70000":                "want rfc2217://HOST:PORT",
+		"socket host:70000":                   "socket host:70000: want HOST:PORT",
 		"deflate 7":                           "deflate 7: want",
 		"line-rate 0":                         "line-rate 0: want",
 		"lqm-action close lqm-ping 192.0.2.1": "lqm-action close could never recover with lqm-ping",

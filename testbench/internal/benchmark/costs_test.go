@@ -74,8 +74,9 @@ func runUnpaced(b *testing.B, l link, options string, compressible bool) unpaced
 
 const idleTime = 10 * time.Second
 
-// idleWakes counts how often any thread of an idle daemon wakes in idleTime.
-func idleWakes(b *testing.B, l link, options string) float64 {
+// idleWakes counts the twentieths of a second, in idleTime, in which any thread
+// of an idle daemon woke.
+func idleWakes(b *testing.B, l link, options string) (wakes float64) {
 	b.Helper()
 	// With IPv6 the kernel would send router solicitations, which are traffic.
 	pid := l.connect(headlineBaud, "noipv6 "+options).PID
@@ -91,9 +92,13 @@ func idleWakes(b *testing.B, l link, options string) float64 {
 		return sum
 	}
 	time.Sleep(2 * time.Second)
-	before := sleeps()
-	time.Sleep(idleTime)
-	return float64(sleeps() - before)
+	for start, before := time.Now(), sleeps(); time.Since(start) < idleTime; {
+		time.Sleep(time.Second / 20)
+		if now := sleeps(); now != before {
+			wakes, before = wakes+1, now
+		}
+	}
+	return wakes
 }
 
 type codecOutcome struct{ framing, deframing float64 }

@@ -17,13 +17,14 @@ import (
 type speed struct {
 	baud   int
 	octets int64
+	limit  time.Duration // a transfer that takes longer is judged by what has arrived in order
 	ping   time.Duration
 }
 
 var speeds = []speed{
-	{9600, 24_000, 2 * time.Second},
-	{115200, 330_000, 300 * time.Millisecond},
-	{921600, 1_000_000, 100 * time.Millisecond},
+	{9600, 24_000, 45 * time.Second, 2 * time.Second},
+	{115200, 330_000, 40 * time.Second, 300 * time.Millisecond},
+	{921600, 1_000_000, 16 * time.Second, 100 * time.Millisecond},
 }
 
 // noise is a bit error rate that damages one full frame in 17.
@@ -105,7 +106,7 @@ func newPacedLine(b *testing.B, s setup) *pacedLine {
 // run makes a new call, so that nothing has been learnt about the line.
 func (l *pacedLine) run(what load) outcome {
 	clean, options := line.Settings{Baud: l.baud}, "noccp"
-	transfer := order{Verb: verbFetch, Octets: l.octets, Limit: lineTime(l.octets, l.baud) * 5 / 4}
+	transfer := order{Verb: verbFetch, Octets: l.octets, Limit: l.limit}
 	if what == text {
 		options, transfer.Text, transfer.Octets = "", true, 3*l.octets
 	}

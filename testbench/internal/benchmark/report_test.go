@@ -162,9 +162,9 @@ func idleTargets(b *testing.B) []target {
 	wakes := func(options string) float64 {
 		return median(repeat(func() float64 { return idleWakes(b, l, options) }), func(n float64) float64 { return n })
 	}
-	without, with := wakes("nolqr lcp-echo-interval 0"), wakes("")
+	without, with := wakes("lqr-period 60 lcp-echo-interval 60"), wakes("")
 	return []target{{
-		"idle thread wakes in " + idleTime.String(), "none without timers",
+		"idle wakes in " + idleTime.String(), "none if no timer is due",
 		fmt.Sprintf("%.0f; %.0f with the default timers", without, with), without == 0,
 	}}
 }

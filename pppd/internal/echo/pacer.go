@@ -36,9 +36,10 @@ type pacer struct {
 	marked       int64   // what had been written when the last echo was queued
 	held, ranDry bool    // since the last answer, data has waited; and has run out
 
-	crowded reading // when the peer's data began to delay answers, and what had been read
-	span    reading // since when data has always been waiting
-	learnt  [3]float64
+	crowded  reading // when the peer's data began to delay answers, and what had been read
+	span     reading // since when data has always been waiting
+	spanRate float64 // the model's, back then
+	learnt   [3]float64
 }
 
 // FixRate paces at the nominal rate, whatever answers say.
@@ -169,12 +170,17 @@ func (f *Flight) sample(now time.Time, m Mark, excuse time.Duration) {
 	}
 	p.last = reading{now.Add(-excuse), offset}
 
-	if elapsed := now.Sub(p.span.at); !backlogged || starved || p.span.at.IsZero() {
-		p.span = reading{now, offset}
-	} else if elapsed >= learnSpan {
-		p.learnt = [...]float64{float64(offset-p.span.count) / elapsed.Seconds(), p.learnt[0], p.learnt[1]}
-		p.span = reading{now, offset}
+	elapsed := now.Sub(p.span.at)
+	if backlogged && !starved && !p.span.at.IsZero() {
+		if elapsed < learnSpan {
+			return
+		}
+		// Only a line that fell behind our pace has shown its own.
+		if carried := float64(offset-p.span.count) / elapsed.Seconds(); carried < 0.92*p.spanRate {
+			p.learnt = [...]float64{carried, p.learnt[0], p.learnt[1]}
+		}
 	}
+	p.span, p.spanRate = reading{now, offset}, p.rate
 }
 
 // rateSince is the rate at which the line carried all from start to m, which has

@@ -31,6 +31,7 @@ func (m *manager) initCompression() {
 	z.ccp = ccp.New(ccp.Config{
 		Receive: c.DeflateReceive, Send: c.DeflateSend, MRU: max(m.cfg.LCP.MRU, defaultMRU), Limits: m.cfg.LCP.Limits,
 		Transmit: func(p fsm.Packet) time.Duration { return m.send(ccp.Control, m.fit(p)) },
+		Busy:     func() bool { return m.iface.queue.Len() > 2 },
 		Opened: func(receive, send int) {
 			if receive > 0 || send > 0 {
 				m.log.WithFields(logrus.Fields{"receive": receive, "send": send}).Info("Deflate compression enabled")

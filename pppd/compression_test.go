@@ -52,6 +52,24 @@ func TestDeflateRecoversAfterLoss(t *testing.T) {
 	})
 }
 
+// Plain frames are long, so noise hits them more. That must not keep them plain.
+func TestDeflateStaysOnThroughMildNoiseOnAFullLine(t *testing.T) {
+	simulate(t, line.Settings{Baud: 115200}, func(s *sim) {
+		s.a.cfg.Compression, s.b.cfg.Compression = compressAll, compressAll
+		s.connect()
+		time.Sleep(time.Second)
+		s.fault(func(l *line.Settings) { l.BitErrorRate = 2e-5 }, line.AtoB)
+		const seconds, plainRate = 120, 11520 / 567 // packets a second
+		for n := range seconds * 500 {
+			s.a.iface.Send(textPacket(n))
+			time.Sleep(time.Second / 500)
+		}
+		if arrived := s.b.received(); arrived < 5*seconds*plainRate {
+			t.Errorf("%d packets arrived, where %d would without compression", arrived, seconds*plainRate)
+		}
+	})
+}
+
 func TestCompressionIsOnlyUsedByAgreement(t *testing.T) {
 	simulate(t, standard, func(s *sim) {
 		s.a.cfg.Compression = compressAll

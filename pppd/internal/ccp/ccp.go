@@ -35,6 +35,8 @@ type Config struct {
 	Limits fsm.Limits
 	// Transmit queues a packet ahead of all data, as fsm.Layer's Send does.
 	Transmit func(fsm.Packet) time.Duration
+	// Busy, if set, reports whether packets are queueing up for the line.
+	Busy func() bool
 	// Opened is told the windows that were agreed.
 	Opened func(receive, send int)
 }
@@ -68,6 +70,7 @@ func (l layer) Up() {
 	o := l.options
 	if o.send > 0 {
 		l.deflater = newDeflater(o.send)
+		l.deflater.busy = o.cfg.Busy
 	}
 	if o.receive > 0 {
 		l.inflater = newInflater(o.receive, o.cfg.MRU)

@@ -30,20 +30,25 @@ func appendProtocol(b []byte, p hdlc.Protocol) []byte {
 
 // Each frame that the line loses costs a round trip of compressed packets more.
 // So when resets come within calmRun packets of each other, packets go out as
-// they are for a while, which doubles up to maxHoldOff.
+// they are for a while, which doubles up to maxHoldOff, and halves for each
+// calm run. It passes sooner on a full line, where compression gains the most.
 const (
-	calmRun    = 100
+	calmRun    = 50
+	minHoldOff = 64
 	maxHoldOff = 4096
+	busyHaste  = 4
 )
 
 type deflater struct {
 	window int
+	busy   func() bool
 	writer *flate.Writer // made on first use, as it is large
 	out    bytes.Buffer
 	field  [2]byte
 	seq    uint16
 
 	run, holdOff, lastHoldOff int
+	resumed                   bool // a hold-off has ended since the last reset
 }
 
 func newDeflater(windowBits int) *deflater {
@@ -57,13 +62,15 @@ func (d *deflater) reset() {
 	}
 	switch {
 	case d.run == 0: // a repeated request
+	case d.run < calmRun && d.resumed:
+		// A loss during the hold-off shows only now, and is no news of the line.
 	case d.run < calmRun:
-		d.lastHoldOff = min(max(2*d.lastHoldOff, 16), maxHoldOff)
+		d.lastHoldOff = min(max(2*d.lastHoldOff, minHoldOff), maxHoldOff)
 		d.holdOff = d.lastHoldOff
 	default:
-		d.lastHoldOff = 0
+		d.lastHoldOff >>= d.run / calmRun
 	}
-	d.run = 0
+	d.run, d.resumed = 0, false
 }
 
 // compress returns nil if the packet is better sent as it is. It enters the
@@ -82,7 +89,10 @@ func (d *deflater) compress(p hdlc.Protocol, info []byte) []byte {
 
 	packet := bytes.TrimSuffix(d.out.Bytes(), blockEnd)
 	if d.holdOff > 0 {
-		d.holdOff--
+		if d.holdOff--; d.busy != nil && d.busy() {
+			d.holdOff -= busyHaste - 1
+		}
+		d.resumed = d.holdOff <= 0
 		return nil
 	}
 	if d.run++; len(packet) >= len(info) {

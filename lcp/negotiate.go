@@ -84,7 +84,9 @@ func (n *negotiator) Nak(hints []fsm.Option) error {
 			}
 		case optQuality:
 			if n.ours.LQR = asked.LQR && known; n.ours.LQR {
-				n.ours.Period = hint.Period
+				if n.ours.Period = hint.Period; hint.Period > 0 {
+					n.ours.Period = max(hint.Period, minPeriod)
+				}
 			}
 		case optMagic:
 			if asked.Magic == 0 {

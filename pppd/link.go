@@ -86,6 +86,7 @@ type run struct {
 // work does what is due, and sets the timer for what will be.
 func (r *run) work() {
 	m := r.manager
+	m.flight.Writing = r.port.busy
 	if m.tick(); m.done {
 		return
 	}

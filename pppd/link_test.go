@@ -232,3 +232,13 @@ func TestNewLinkRefusesABadConfig(t *testing.T) {
 		}
 	}
 }
+
+func TestReportsCannotTakeTheWholeLine(t *testing.T) {
+	simulate(t, line.Settings{Baud: 2400}, func(s *sim) {
+		s.b.cfg.LCP.LQRPeriod = 200 * time.Millisecond // a report takes 230 ms
+		s.connect()
+		if !passes(s.a, s.b) {
+			t.Error("no data got through")
+		}
+	})
+}

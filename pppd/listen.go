@@ -96,6 +96,7 @@ func isNoCarrier(text []byte) bool { return string(bytes.Trim(text, "\r\n ")) ==
 
 func (m *manager) tickCarrier() {
 	if !m.carrierLost.IsZero() && !m.now.Before(m.carrierLost) {
+		m.carrierLost = time.Time{}
 		m.lineDown(callDropped())
 	}
 }

@@ -181,8 +181,8 @@ func (m *manager) handlePackets(protocol hdlc.Protocol, handle func(fsm.Packet))
 
 // tick runs the timers that have expired.
 func (m *manager) tick() {
-	if s := m.shim; s != nil && !s.endAt.IsZero() && !m.now.Before(s.endAt) {
-		m.done = true
+	if m.shim != nil {
+		m.shim.expire()
 	}
 	m.tickCarrier()
 	m.tickLCP()

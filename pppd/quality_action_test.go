@@ -254,12 +254,14 @@ func answerPings(s *sim, reaches func() bool, delay func() time.Duration) *atomi
 			return
 		}
 		if pings.Add(1); reaches() {
-			reply := slices.Concat(p[:12], p[16:20], p[12:16], []byte{0}, p[21:])
+			reply := pingReply(p)
 			time.AfterFunc(delay(), func() { s.b.iface.Send(reply) })
 		}
 	}
 	return pings
 }
+
+func pingReply(p []byte) []byte { return slices.Concat(p[:12], p[16:20], p[12:16], []byte{0}, p[21:]) }
 
 func onesSum(p []byte) (sum int) {
 	for i := 0; i < len(p); i += 2 {
@@ -310,6 +312,32 @@ func TestProbesDoNotCrowdASlowLossyLine(t *testing.T) {
 			if share := float64(s.line.Account(line.AtoB).BytesSent-before) / (30 * 960); share > 0.6 {
 				s.t.Fatalf("probes and reports took %.0f%% of the line", 100*share)
 			}
+		}
+	})
+}
+
+func TestAStuckTransmitterIsADeadOutboundLine(t *testing.T) {
+	eachSetting(t, func(t *testing.T, with setting) {
+		simulate(t, standard, func(s *sim) {
+			s.establish(with, 1)
+			s.stuck.Store(true)
+			if s.awaitQuality(bad, 5*defaultPeriod); s.lastChange().Period.Fault.Direction != "out" {
+				s.t.Errorf("the change says %q", s.lastChange().Text)
+			}
+		})
+	})
+}
+
+func TestRealTrafficSparesTheProbes(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		isPadded := func(f Frame) bool { return isEcho(f) && len(f.Info) > 1000 }
+		a, b := count(s.a, isPadded), count(s.b, isPadded)
+		s.establish(setting{source: control.SourceLQR}, 1)
+		s.load(s.a, 1.3, 1500)
+		time.Sleep(2 * defaultPeriod)
+		s.fault(func(s *line.Settings) { s.BitErrorRate = 3e-6 }, line.AtoB)
+		if time.Sleep(20 * time.Minute); a.Load()+b.Load() > 20 {
+			t.Errorf("A sent %d full-size probes and B %d, on a line full of such frames", a.Load(), b.Load())
 		}
 	})
 }

@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"math/rand/v2"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,6 +21,8 @@ type habits struct {
 	mute          bool          // it agrees to reports and never sends one
 	rejectsOption bool
 	rejectsLQRs   bool // with a Protocol-Reject
+	echoLimit     int  // it answers no larger echo, if set
+	missesFirst   bool // it answers every echo but the first
 	ignoresEcho   bool
 	doubles       bool // it sends two reports a period
 	liveCounters  bool // DragonFly: and it repeats PeerOutLQRs until that is echoed
@@ -36,11 +38,13 @@ type lqrPeer struct {
 	end    *line.End
 	random *rand.Rand
 
-	mu         sync.Mutex
-	magic      []byte    // ours
-	out        [3]uint32 // LQRs, packets, octets
-	in, saved  [5]uint32 // LQRs, packets, discards, errors, octets
-	last       []byte    // our latest report
+	radioDead atomic.Bool // pings get no answer
+
+	turn       chan struct{} // a lock that virtual time can wait for
+	magic      []byte        // ours
+	out        [3]uint32     // LQRs, packets, octets
+	in, saved  [5]uint32     // LQRs, packets, discards, errors, octets
+	last       []byte        // our latest report
 	lastReport time.Time
 	longestGap time.Duration // between our reports, as sent
 }
@@ -77,8 +81,8 @@ func (p *lqrPeer) report() {
 }
 
 func (p *lqrPeer) receive(f hdlc.Frame) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.turn <- struct{}{}
+	defer func() { <-p.turn }()
 	switch {
 	case f.Kind != hdlc.Good && p.plan9, f.Protocol == hdlc.IPv4 && p.random.IntN(100) < p.discards:
 		p.in[2]++
@@ -103,6 +107,10 @@ func (p *lqrPeer) receive(f hdlc.Frame) {
 		if p.saved, p.last = p.in, bytes.Clone(f.Info); p.timer == 0 {
 			p.report()
 		}
+	case hdlc.IPv4:
+		if len(f.Info) == 28 && !p.radioDead.Load() {
+			p.send(hdlc.IPv4, pingReply(f.Info))
+		}
 	case hdlc.LCP, hdlc.IPCP:
 		p.negotiate(f.Protocol, f.Info[0], f.Info[1], f.Info[4:])
 	}
@@ -111,7 +119,9 @@ func (p *lqrPeer) receive(f hdlc.Frame) {
 func (p *lqrPeer) negotiate(protocol hdlc.Protocol, code, id byte, data []byte) {
 	quality := []byte{4, 8, 0xc0, 0x25}
 	switch at := bytes.Index(data, quality); {
-	case code == 9 && !p.ignoresEcho:
+	case code == 9 && p.missesFirst:
+		p.missesFirst = false
+	case code == 9 && !p.ignoresEcho && (p.echoLimit == 0 || len(data) <= p.echoLimit):
 		p.control(protocol, 10, id, append(make([]byte, 4), data[4:]...))
 	case code != 1:
 	case protocol == hdlc.IPCP:
@@ -132,9 +142,9 @@ func (p *lqrPeer) negotiate(protocol hdlc.Protocol, code, id byte, data []byte) 
 
 // meet connects A to a peer with the given habits, which sends a little data.
 func (s *sim) meet(h habits) *lqrPeer {
-	s.config.BtoA.Buffer = 1 << 20 // so that it never blocks while locked
+	s.config.BtoA.Buffer = 1 << 20 // so that its frames never wait for one another
 	s.line = line.New(s.config)
-	p := &lqrPeer{habits: h, t: s.t, end: s.line.B(), last: make([]byte, 48), random: rand.New(rand.NewPCG(1, 1))}
+	p := &lqrPeer{habits: h, t: s.t, end: s.line.B(), turn: make(chan struct{}, 1), last: make([]byte, 48), random: rand.New(rand.NewPCG(1, 1))}
 	s.a.cfg.OnFrame = func(f Frame) {
 		if f.Outbound && f.Protocol == hdlc.LQR {
 			if !p.lastReport.IsZero() {
@@ -159,9 +169,9 @@ func (s *sim) meet(h habits) *lqrPeer {
 			case <-gone:
 				return
 			case <-tick:
-				p.mu.Lock()
+				p.turn <- struct{}{}
 				f()
-				p.mu.Unlock()
+				<-p.turn
 			}
 		}
 	}
@@ -250,5 +260,41 @@ func TestAPeerThatAnswersNothingIsNotJudged(t *testing.T) {
 		if st := s.a.link.Status(); st.Source != control.SourceNone || st.Quality != control.QualityUnknown || st.RoundTrip != nil {
 			t.Errorf("the source is %s and quality is %s", st.Source, st.Quality)
 		}
+	})
+}
+
+func TestPingsAloneJudgeAModemThatAnswersNoEcho(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.a.cfg.Quality.Ping, s.a.cfg.Quality.Action = pingHost, ActionDemote
+		p := s.meet(habits{rejectsOption: true, ignoresEcho: true})
+		s.awaitQuality(good, time.Minute)
+		p.radioDead.Store(true)
+		s.awaitQuality(bad, time.Minute)
+		p.radioDead.Store(false)
+		s.awaitQuality(good, 3*time.Minute)
+	})
+}
+
+func TestAPeerThatIgnoresLargeEchoes(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.meet(habits{rejectsOption: true, echoLimit: 256})
+		for _, outage := range []time.Duration{defaultPeriod, time.Minute} {
+			time.Sleep(time.Minute)
+			s.fault(cut, line.AtoB)
+			time.Sleep(outage)
+			s.mend()
+			time.Sleep(5 * time.Minute)
+		}
+		s.wantVerdicts(s.a, good, bad, good)
+	})
+}
+
+func TestALostFirstEchoIsSoonTriedAgain(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.a.cfg.Echo.Interval = 30 * time.Second
+		s.meet(habits{rejectsOption: true, missesFirst: true})
+		time.Sleep(20 * time.Second)
+		s.fault(cut, bothWays...)
+		s.awaitQuality(bad, time.Minute)
 	})
 }

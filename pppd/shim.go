@@ -45,6 +45,8 @@ func NewShim(line, pppd io.ReadWriteCloser, cfg Config) (*Link, error) {
 const (
 	// pppdBacklog is how much may wait for pppd before the line has to.
 	pppdBacklog = 64 << 10
+	// patience is the longest that an Echo-Reply, or a write to the line, may take.
+	patience = time.Minute
 	// linger lets the last frames out before a shim ends.
 	linger = 250 * time.Millisecond
 )
@@ -62,8 +64,8 @@ type shimmed struct {
 	text   []byte // for the line
 	toPppd []byte
 
-	passing       bool      // the frame being sent is pppd's
-	echoes        [256]bool // the Identifiers of pppd's unanswered echoes
+	passing       bool           // the frame being sent is pppd's
+	echoes        [256]time.Time // when pppd sent each Identifier that is unanswered
 	local, remote netip.Addr
 	endAt         time.Time
 }
@@ -107,7 +109,7 @@ func (s *shimmed) fromPppd(f hdlc.Frame) {
 		s.relay.FromPppd(p)
 		return
 	case f.Protocol == hdlc.LCP && p.Code == lcp.EchoRequest:
-		s.echoes[p.ID] = true
+		s.echoes[p.ID] = s.now
 	case f.Protocol == hdlc.IPCP:
 		noteAddress(p, &s.remote)
 	}
@@ -177,8 +179,8 @@ func (s *shimmed) consume(f hdlc.Frame) bool {
 	case p.Code == lcp.EchoReply:
 		// If both have used an Identifier, pppd gets the first reply. Our round trip
 		// may then seem too long, but never too short.
-		if s.echoes[p.ID] {
-			s.echoes[p.ID] = false
+		if s.now.Sub(s.echoes[p.ID]) < patience {
+			s.echoes[p.ID] = time.Time{}
 			return false
 		}
 		if meter != nil {
@@ -192,6 +194,15 @@ func (s *shimmed) consume(f hdlc.Frame) bool {
 		return false
 	}
 	return true
+}
+
+// expire ends the link when its time has come. While the line takes nothing,
+// pppd's frames stay unread, and we would never learn that it has gone.
+func (s *shimmed) expire() {
+	if len(s.unread) > 0 && s.flight.Stuck(s.now.Add(-patience)) {
+		s.hangUp(&Cause{Reason: ReasonHangup, Text: "The line has taken nothing for a minute", Advice: "check CTS and the flow control"})
+	}
+	s.done = !s.endAt.IsZero() && !s.now.Before(s.endAt)
 }
 
 // end tells the peer, if pppd has not, and ends the link once that has left.

@@ -24,7 +24,7 @@ func (s *sim) shimOn(end *line.End, configure func(*Config)) (*simEnd, *line.End
 	pty := line.New(line.Config{AtoB: line.Settings{Buffer: 4096}, BtoA: line.Settings{Buffer: 4096}})
 	e := newSimEnd("0.0.0.0", "0.0.0.0")
 	configure(&e.cfg)
-	link, err := NewShim(simPort{end, s.portSpeed}, pty.B(), e.cfg)
+	link, err := NewShim(s.port(end), pty.B(), e.cfg)
 	if err != nil {
 		s.t.Fatal(err)
 	}
@@ -244,6 +244,27 @@ func TestAShimMakesPppdWaitAndLosesNothing(t *testing.T) {
 			t.Errorf("the shim ended with %q and the peer with %q", shim.cause, s.b.cause)
 		}
 	})
+}
+
+func TestAShimEndsWhenTheLineIsStuckOrGone(t *testing.T) {
+	for name, fail := range map[string]func(*sim){
+		"stuck": func(s *sim) { s.stuck.Store(true) },
+		"no carrier": func(s *sim) {
+			_, _ = s.line.B().Write([]byte("\r\nNO CARRIER\r\n"))
+		},
+	} {
+		simulate(t, standard, func(s *sim) {
+			shim, _ := s.startShimmed(false, defaults)
+			s.awaitIP()
+			time.Sleep(2 * time.Second)
+			fail(s)
+			time.Sleep(200 * time.Millisecond)
+			s.load(s.a, 0.5, 1500)
+			if s.await("end", 3*time.Minute, shim.hasEnded); shim.cause.Reason != ReasonHangup {
+				t.Errorf("%s: the cause is %q", name, shim.cause)
+			}
+		})
+	}
 }
 
 func TestAShimRefusesWhatItCannotDo(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -106,6 +107,7 @@ type sim struct {
 	config    line.Config
 	line      *line.Line
 	portSpeed int            // what the ports claim
+	stuck     atomic.Bool    // A's port
 	prepare   func(*manager) // just before each link runs
 	loads     sync.WaitGroup
 	quiet     chan struct{} // closed to end the loads
@@ -142,14 +144,36 @@ func (s *sim) close() {
 
 type simPort struct {
 	*line.End
-	speed int
+	speed  int
+	stuck  *atomic.Bool // writes then block, as when CTS stays low
+	closed chan struct{}
+}
+
+func (s *sim) port(end *line.End) simPort {
+	stuck := new(atomic.Bool)
+	if end == s.line.A() {
+		stuck = &s.stuck
+	}
+	return simPort{end, s.portSpeed, stuck, make(chan struct{})}
+}
+
+func (p simPort) Write(b []byte) (int, error) {
+	if p.stuck.Load() {
+		<-p.closed
+	}
+	return p.End.Write(b)
+}
+
+func (p simPort) Close() error {
+	defer close(p.closed)
+	return p.End.Close()
 }
 
 func (p simPort) Rate() int { return p.speed }
 
 func (s *sim) run(e *simEnd, end *line.End) {
 	s.t.Helper()
-	link, err := NewLink(simPort{end, s.portSpeed}, e.iface, e.cfg)
+	link, err := NewLink(s.port(end), e.iface, e.cfg)
 	if err != nil {
 		s.t.Fatal(err)
 	}

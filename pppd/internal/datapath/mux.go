@@ -29,6 +29,7 @@ type Mux struct {
 	ahead     int // control packets that must precede the first report
 	probe     []byte
 	overtaken int
+	reported  bool // the last frame was a report
 }
 
 // NewMux returns a Mux that takes its data from q.
@@ -59,7 +60,8 @@ func (m *Mux) Empty() bool { return m.control.Len() == 0 && m.data.Len() == 0 }
 func (m *Mux) Backlogged() bool { return len(m.probe) > 0 || m.Admit != nil && m.data.Len() > 0 }
 
 func (m *Mux) reportDue(now time.Time) bool {
-	if m.Reports == nil || m.ahead > 0 {
+	// A period shorter than a report's own time must leave room for other frames.
+	if m.Reports == nil || m.ahead > 0 || m.reported && (m.control.Len() > 0 || !m.Hold && m.Backlogged()) {
 		return false
 	}
 	due := m.Reports.Deadline()
@@ -67,6 +69,7 @@ func (m *Mux) reportDue(now time.Time) bool {
 }
 
 func (m *Mux) next(now time.Time) (_ hdlc.Protocol, info []byte, ok bool) {
+	m.reported = false
 	if p, ok := m.control.Pop(); ok {
 		m.ahead = max(0, m.ahead-1)
 		return hdlc.Protocol(p.Protocol), p.Data, true

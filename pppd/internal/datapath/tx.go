@@ -68,7 +68,7 @@ func (t *Tx) Pull(now time.Time, mux *Mux, dst []byte) (_ []byte, f, plain hdlc.
 		// The counts in a report include the report itself (RFC 1333 §2.3).
 		f = t.count(hdlc.LQR, t.report[:])
 		f.Info = mux.Reports.Send(now, uint32(t.Packets), uint32(t.Octets)).Append(t.report[:0])
-		plain = f
+		plain, mux.reported = f, true
 	} else if plain.Protocol, plain.Info, ok = mux.next(now); !ok {
 		return dst, f, plain, false
 	} else if t.Compress != nil {

@@ -45,7 +45,12 @@ type Flight struct {
 	answers   int
 
 	pace pacer
+	// Writing means that the port has yet to take the last write.
+	Writing bool
 }
+
+// Stuck reports whether the port still holds a write that should have left.
+func (f *Flight) Stuck(now time.Time) bool { return f.Writing && now.Sub(f.drained) > f.margin() }
 
 // reading is a count of octets at a time.
 type reading struct {

@@ -18,6 +18,9 @@ const (
 	// busyEchoes is how many echoes a period a busy link sends, so that the
 	// estimate of its queues stays fresh.
 	busyEchoes = 5
+	// A peer is taken to ignore echoes, or large ones, once it has answered none
+	// of this many.
+	muteAfter, muteLargeAfter = 3, 16
 	// echoHeader is an Echo-Request without its data (RFC 1661 §5.8).
 	echoHeader = 8
 )
@@ -39,8 +42,9 @@ type echoState struct {
 	paddedAt     time.Time
 	nextPadded   time.Time
 	// paddedCost is the least time that padding has added to a round trip.
-	paddedCost time.Duration
-	paddedSeen bool
+	paddedCost    time.Duration
+	paddedSeen    bool
+	paddedIgnored int // those lost before the first was answered
 }
 
 // The Count of an echo's mark.
@@ -62,6 +66,10 @@ func (m *Meter) mayEcho(now time.Time) bool {
 func (m *Meter) Steering(now time.Time) bool {
 	return !m.cfg.Unpaced && m.echoes.answered && m.mayEcho(now)
 }
+
+// pingsAlone reports whether the peer is a modem that answers no echo, and pings
+// must speak for the line too.
+func (m *Meter) pingsAlone() bool { return !m.echoes.answered && m.cfg.Ping.IsValid() }
 
 func (m *Meter) echoMissing() bool {
 	missed, _ := m.echoes.marks.Missed()
@@ -98,8 +106,9 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 func (m *Meter) smallEchoAt() time.Time {
 	e, period := &m.echoes, m.end.Sub(m.start)
 	carried := m.cfg.Tx.Wire + m.cfg.Rx.Wire - e.wire
+	missed, _ := e.marks.Missed()
 	switch {
-	case e.sent == 0 && (!m.cfg.KeepAliveOnly || m.echoMissing()):
+	case e.sent == 0 && (!m.cfg.KeepAliveOnly || e.answered && missed > 0 || !e.answered && missed+e.marks.Waiting() < muteAfter):
 		return m.start
 	case !e.answered:
 		return time.Time{}
@@ -120,7 +129,7 @@ func (m *Meter) sampleShort() bool {
 // paddedEchoAt is when the next full-size probe is due, or zero.
 func (m *Meter) paddedEchoAt() time.Time {
 	e := &m.echoes
-	if !m.wantsLarge() || m.plan.pause > 0 || e.paddedQueued || !e.paddedSeen && e.marks.Waiting() > 8 {
+	if !m.wantsLarge() || m.pingsAlone() || m.plan.pause > 0 || e.paddedQueued || !e.paddedSeen && e.marks.Waiting() > 8 {
 		return time.Time{}
 	}
 	source := m.Source()
@@ -132,6 +141,9 @@ func (m *Meter) paddedEchoAt() time.Time {
 	// Reports tell of real traffic too, so only what that lacks is sent.
 	have := uint64(e.padded)
 	if source == LQR {
+		if !m.bad && (m.in.flowing || !m.doubted(&m.in)) && (m.out.flowing || !m.doubted(&m.out)) {
+			return time.Time{}
+		}
 		have = max(have, min(m.cfg.Tx.Large-m.tx.Large, m.cfg.Rx.Large-m.rx.Large))
 	}
 	if have >= need || sent >= sampleSize {
@@ -158,6 +170,9 @@ func (m *Meter) sendPadded() {
 	e := &m.echoes
 	if e.padding == nil {
 		e.padding = make([]byte, m.cfg.FullSize-echoHeader)
+	}
+	if e.paddedIgnored >= muteLargeAfter {
+		e.padding = e.padding[:8] // small ones will have to do
 	}
 	for p := e.padding; len(p) >= 8; p = p[8:] {
 		binary.LittleEndian.PutUint64(p, rand.Uint64())
@@ -209,6 +224,11 @@ func (m *Meter) echoLost(mark echo.Mark) {
 	}
 	m.tally(func(f *Figures) { f.Echoes.Sent++; f.Echoes.Lost++ })
 	if mark.Charged {
+		return
+	}
+	_, noisy := m.cfg.Totals.Noise.BitErrorRate()
+	if mark.Count == paddedEcho && !m.echoes.paddedSeen && !noisy {
+		m.echoes.paddedIgnored++ // which may be the peer's doing
 		return
 	}
 	if mark.Count == paddedEcho {

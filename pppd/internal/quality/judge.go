@@ -41,7 +41,7 @@ func (m *Meter) streams(source Source) []*stream {
 		return []*stream{&m.in, &m.out}
 	case source == Echo && m.echoes.answered:
 		return []*stream{&m.trips, &m.damaged}
-	case m.bad && m.cfg.MustProbe:
+	case m.bad && m.cfg.MustProbe && !m.pingsAlone():
 		return []*stream{&m.trips}
 	}
 	return nil
@@ -63,6 +63,9 @@ func (m *Meter) judge(now time.Time, p *Period) (lqm.Outcome, *Fault) {
 	if errors > 0 {
 		m.plan.lossSeen = true
 	}
+
+	probes := uint64(m.echoes.padded)
+	m.in.flowing, m.out.flowing = p.Rx.Large > probes+scoutSize/2, p.Tx.Large > probes+scoutSize/2
 
 	line := m.streams(p.Source)
 	fault := m.silence(now, p)
@@ -101,6 +104,8 @@ func (m *Meter) silence(now time.Time, p *Period) *Fault {
 	lasting := func(missed int, since time.Time) bool { return missed >= 2 && now.Sub(since) >= p.Duration/2 }
 	silent := m.echoes.answered && lasting(m.echoes.marks.Missed())
 	switch {
+	case p.Tx.Packets == 0 && m.cfg.Flight.Stuck(now): // as when CTS stays low
+		return &Fault{Direction: Out, Kind: Silence}
 	case p.Source == LQR && (silent || m.reportsSilent(now, p)):
 		if p.Rx.Packets > 0 {
 			return &Fault{Direction: Out, Kind: Silence}
@@ -217,6 +222,7 @@ func (m *Meter) scout(now time.Time, line []*stream) (open bool) {
 		p.largeDoubt--
 	case sent >= sampleSize, sent >= scoutSize && lost == 0 && p.largeDoubt == 0:
 		p.scouting, p.largeDoubt, p.rest = false, 0, scoutRest
+		m.in.lossy, m.out.lossy = false, false
 	default:
 		return lost > 0 || p.largeDoubt > 0
 	}
@@ -227,12 +233,18 @@ func (m *Meter) scout(now time.Time, line []*stream) (open bool) {
 	return false
 }
 
+// doubted reports whether a stream needs a sample of large frames. On a link in
+// use, a direction whose reports show no loss does not, if the other's do.
+func (m *Meter) doubted(s *stream) bool {
+	return m.bad || s == &m.trips || s.lossy || !m.in.lossy && !m.out.lossy
+}
+
 // largeProgress returns the size of the smallest sample of large frames, and
 // their losses.
 func (m *Meter) largeProgress(line []*stream) (sent, lost int64) {
 	sent = sampleSize
 	for _, s := range line {
-		if s != &m.damaged { // it cannot know how large a damaged frame was
+		if s != &m.damaged && m.doubted(s) { // no one knows how large a damaged frame was
 			sent, lost = min(sent, s.large.sent), lost+s.large.lost
 		}
 	}

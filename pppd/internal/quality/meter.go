@@ -138,7 +138,7 @@ func (m *Meter) Source() Source {
 	switch {
 	case m.cfg.Reports != nil && !m.reports.absent:
 		return LQR
-	case m.cfg.NoEcho, !m.echoes.answered && missed >= 3:
+	case m.cfg.NoEcho, !m.echoes.answered && missed >= muteAfter:
 		return None // some modems never answer an echo
 	}
 	return Echo

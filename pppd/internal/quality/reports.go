@@ -109,6 +109,7 @@ func (m *Meter) sampleLoss(s *stream, l lqm.Loss, largeSent int64) {
 	l.PacketsSent, l.PacketsLost = largeSent, max(0, min(m.largeLost(l), largeSent, s.all.lost-before))
 	s.large.add(l)
 	if s.all.lost > before {
+		s.lossy = true
 		m.plan.suspect(true)
 	}
 }

@@ -52,6 +52,9 @@ type stream struct {
 	// all samples every frame, and large the nearly full ones: a line can pass
 	// small frames and still lose most large ones.
 	all, large sample
+	// lossy means that it has lost a frame since large ones were last checked, and
+	// flowing that data of that size crossed it in the last period.
+	lossy, flowing bool
 }
 
 // fault describes the failure of one of the stream's samples. The receiver's

@@ -37,6 +37,7 @@ type entry struct {
 }
 
 type flow struct {
+	hash       uint64
 	head, tail *entry
 	octets     int
 	credits    int
@@ -76,7 +77,7 @@ func (q *Flows) Push(now time.Time, protocol uint16, data []byte) bool {
 	q.free = e.next
 	*e = entry{Packet: Packet{protocol, append(e.Data[:0], data...)}, since: now}
 
-	f := &q.flows[index%flowCount]
+	f := q.flowFor(index)
 	if f.head == nil {
 		f.head = e
 	} else {
@@ -98,6 +99,27 @@ func (q *Flows) Push(now time.Time, protocol uint16, data []byte) bool {
 	}
 	q.drop(q.take(f))
 	return false
+}
+
+// flowFor looks a few places on from where the hash points, so that two flows
+// share a queue only when many are active.
+func (q *Flows) flowFor(hash uint64) *flow {
+	const ways = 8
+	var idle *flow
+	for i := range uint64(ways) {
+		f := &q.flows[(hash+i)%flowCount]
+		if f.hash == hash {
+			return f
+		}
+		if idle == nil && !f.listed {
+			idle = f
+		}
+	}
+	if idle == nil {
+		return &q.flows[hash%flowCount]
+	}
+	*idle = flow{hash: hash}
+	return idle
 }
 
 func (q *Flows) take(f *flow) *entry {

@@ -18,21 +18,8 @@ func udp(port byte, size int, ecn byte) []byte {
 	return p
 }
 
-// apart returns a queue that hashes ports 1 and 2 to different flows.
-func apart(limit int) *Flows {
-	for {
-		q := NewFlows(limit)
-		q.Push(time.Time{}, 0, udp(1, 28, 0))
-		q.Push(time.Time{}, 0, udp(2, 28, 0))
-		if q.Flush(); len(q.new) == 2 {
-			q.Pop(time.Time{})
-			return q
-		}
-	}
-}
-
 func TestASparseFlowGoesFirstAndAFloodPaysForItself(t *testing.T) {
-	q, now := apart(10), time.Unix(1, 0)
+	q, now := NewFlows(10), time.Unix(1, 0)
 	for range 1000 {
 		q.Push(now, 0, udp(1, 1500, 0))
 	}
@@ -45,7 +32,7 @@ func TestASparseFlowGoesFirstAndAFloodPaysForItself(t *testing.T) {
 }
 
 func TestFlowsShareOctetsEqually(t *testing.T) {
-	q, now := apart(2000), time.Unix(1, 0)
+	q, now := NewFlows(2000), time.Unix(1, 0)
 	for range 1000 {
 		q.Push(now, 0, udp(1, 1500, 0))
 		q.Push(now, 0, udp(2, 100, 0))
@@ -97,5 +84,17 @@ func TestTheTargetScalesWithTheLine(t *testing.T) {
 	}
 	if q.Drops() != 0 {
 		t.Errorf("dropped %d packets of bursts that drain", q.Drops())
+	}
+}
+
+func TestAFewFlowsNeverShareAQueue(t *testing.T) {
+	for range 200 { // each has its own hash seed
+		q := NewFlows(100)
+		for port := range byte(8) {
+			q.Push(time.Time{}, 0, udp(port, 28, 0))
+		}
+		if len(q.new) != 8 {
+			t.Fatalf("8 flows are in %d queues", len(q.new))
+		}
 	}
 }

@@ -36,9 +36,10 @@ type pacer struct {
 	marked       int64   // what had been written when the last echo was queued
 	held, ranDry bool    // since the last answer, data has waited; and has run out
 
-	crowded  reading // when the peer's data began to delay answers, and what had been read
-	span     reading // since when data has always been waiting
-	spanRate float64 // the model's, back then
+	crowded  reading   // when the peer's data began to delay answers, and what had been read
+	span     reading   // since when data has always been waiting
+	spanRate float64   // the model's, back then
+	roseAt   time.Time // when it last rose
 	learnt   [3]float64
 }
 
@@ -166,12 +167,17 @@ func (f *Flight) sample(now time.Time, m Mark, excuse time.Duration) {
 	if telling || rate*gain > p.rate {
 		p.samples[p.sampled%len(p.samples)] = rate
 		p.sampled++
-		p.rate = gain * max(slices.Max(p.samples[:]), min(f.nominal, slowestRate)/4)
+		before := p.rate
+		if p.rate = gain * max(slices.Max(p.samples[:]), min(f.nominal, slowestRate)); p.rate > 1.05*before {
+			p.roseAt = now
+		}
 	}
 	p.last = reading{now.Add(-excuse), offset}
 
 	elapsed := now.Sub(p.span.at)
-	if backlogged && !starved && !p.span.at.IsZero() {
+	// On a long line, answers tell of an older and slower pace for a round trip.
+	stale := f.minRTT > learnSpan/30 && m.Sent.Before(p.roseAt)
+	if backlogged && !starved && !stale && !p.span.at.IsZero() {
 		if elapsed < learnSpan {
 			return
 		}

@@ -152,3 +152,22 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 		}
 	}
 }
+
+// IPV6CP can open first, and the kernel then sends a Router Solicitation at once.
+func TestPacketsSentWhileCCPOpensKeepTheHistoriesInStep(t *testing.T) {
+	for seed := range uint64(20) {
+		simulate(t, line.Settings{Baud: 115200, Delay: 20 * time.Millisecond}, func(s *sim) {
+			s.a.cfg.Compression, s.b.cfg.Compression = compressAll, compressAll
+			// If A's request is refused, its Ack goes out a round trip before it opens.
+			s.b.cfg.Compression.DeflateSend = []int{0, 15}[seed%2]
+			s.connect()
+			for n := range 100 {
+				s.a.iface.Send(textPacket(n))
+				time.Sleep(time.Duration(20+seed) * time.Millisecond)
+			}
+			if time.Sleep(5 * time.Second); s.b.received() != 100 {
+				t.Errorf("seed %d: %d of 100 packets arrived", seed, s.b.received())
+			}
+		})
+	}
+}

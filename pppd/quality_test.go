@@ -323,3 +323,17 @@ func TestNoiseInOneDirectionIsFoundAndMeasured(t *testing.T) {
 		}
 	})
 }
+
+// Lost frames of middle size must not be charged to the few full-size probes.
+func TestMildLossOfSmallerPacketsRaisesNoAlarm(t *testing.T) {
+	heavy(t)
+	for seed := range uint64(5) {
+		simulate(t, standard, func(s *sim) {
+			s.establish(setting{source: control.SourceLQR}, seed)
+			s.load(s.a, 0.7, 570)
+			s.fault(dropping(0.04), bothWays...)
+			time.Sleep(20 * time.Minute)
+			s.wantVerdicts(s.a, good)
+		})
+	}
+}

@@ -128,8 +128,9 @@ func TestUnpluggedLine(t *testing.T) {
 func TestNoise(t *testing.T) {
 	t.Parallel()
 	cable := rig.NewCable(t, line.Settings{})
-	a := rig.StartDaemon(t, rig.NewNamespace(t), "a", cable.A+plainOptions+aToB)
-	b := rig.StartDaemon(t, rig.NewNamespace(t), "b", cable.B+plainOptions+bToA)
+	// With Deflate, the first packet after a spoilt one is rightly lost too.
+	a := rig.StartDaemon(t, rig.NewNamespace(t), "a", cable.A+plainOptions+"noccp "+aToB)
+	b := rig.StartDaemon(t, rig.NewNamespace(t), "b", cable.B+plainOptions+"noccp "+bToA)
 	a.AwaitUp()
 	b.AwaitUp()
 

@@ -163,8 +163,9 @@ func TestGuestPppdIsSuspendedAndResumed(t *testing.T) {
 			return strings.HasSuffix(string(got), want)
 		})
 	}
-	// Debian's options would have pppd hang up after four lost echoes.
-	d, pppd := startAgainstPppd(t, home, cable, quickOptions+"defaultroute lqm-action suspend "+aToB,
+	// Debian's options would have pppd hang up after four lost echoes. With
+	// Deflate, the first packet after a lost one would rightly be lost too.
+	d, pppd := startAgainstPppd(t, home, cable, quickOptions+"noccp defaultroute lqm-action suspend "+aToB,
 		"115200 noauth local noipdefault lcp-echo-interval 0")
 	before := d.AwaitQuality(control.QualityGood)
 	routed := func() bool { return d.Net.IP("route show default") != "" }

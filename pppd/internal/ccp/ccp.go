@@ -62,27 +62,32 @@ func New(cfg Config) *Protocol {
 
 type layer struct{ *Protocol }
 
-func (l layer) Send(p fsm.Packet) time.Duration { return l.options.cfg.Transmit(p) }
-func (l layer) Down()                           { l.deflater, l.inflater, l.askAgain = nil, nil, time.Time{} }
-func (l layer) Finished()                       {}
-
-func (l layer) Up() {
-	o := l.options
-	if o.send > 0 {
-		l.deflater = newDeflater(o.send)
-		l.deflater.busy = o.cfg.Busy
+// Send starts the history with our Configure-Ack, which is where the peer starts
+// its own (RFC 1979 §2). That may be well before we are open.
+func (l layer) Send(p fsm.Packet) time.Duration {
+	if p.Code == fsm.ConfigureAck {
+		if l.deflater = nil; l.options.send > 0 {
+			l.deflater = newDeflater(l.options.send)
+			l.deflater.busy = l.options.cfg.Busy
+		}
 	}
-	if o.receive > 0 {
-		l.inflater = newInflater(o.receive, o.cfg.MRU)
-	}
-	o.cfg.Opened(o.receive, o.send)
+	return l.options.cfg.Transmit(p)
 }
+
+func (l layer) Up()       { l.options.cfg.Opened(l.options.receive, l.options.send) }
+func (l layer) Down()     { l.deflater, l.inflater, l.askAgain = nil, nil, time.Time{} }
+func (l layer) Finished() { l.Down() }
 
 // Receive takes a CCP packet from the peer.
 func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 	switch {
 	case pkt.Code != resetRequest && pkt.Code != resetAck:
 		p.Machine.Receive(now, pkt)
+		if state := p.State(); pkt.Code == fsm.ConfigureAck && (state == fsm.AckReceived || state == fsm.Opened) {
+			if p.inflater, p.askAgain = nil, (time.Time{}); p.options.receive > 0 {
+				p.inflater = newInflater(p.options.receive, p.options.cfg.MRU)
+			}
+		}
 	case pkt.Code == resetRequest && p.deflater != nil:
 		p.deflater.reset()
 		p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: pkt.ID})
@@ -96,7 +101,7 @@ func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 // the following call.
 func (p *Protocol) Compress(protocol hdlc.Protocol, info []byte) (hdlc.Protocol, []byte) {
 	if p.deflater != nil && compressible(protocol) {
-		if packet := p.deflater.compress(protocol, info); packet != nil {
+		if packet := p.deflater.compress(protocol, info); packet != nil && p.State() == fsm.Opened {
 			return Datagram, packet
 		}
 	}

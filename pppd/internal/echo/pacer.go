@@ -36,6 +36,11 @@ type pacer struct {
 	marked       int64   // what had been written when the last echo was queued
 	held, ranDry bool    // since the last answer, data has waited; and has run out
 
+	// Control frames are never held, and alone can outrun a pace that is too low.
+	// So data that waits is owed half as many octets as they take.
+	waiting bool
+	owed    int
+
 	crowded  reading   // when the peer's data began to delay answers, and what had been read
 	span     reading   // since when data has always been waiting
 	spanRate float64   // the model's, back then
@@ -47,6 +52,9 @@ type pacer struct {
 func (f *Flight) FixRate() { f.pace.fixed = true }
 
 func (p *pacer) wrote(now time.Time, n int) {
+	if p.waiting {
+		p.owed += n / 2
+	}
 	p.empty, p.wroteAt = later(p.empty, now).Add(timeFor(float64(n), p.rate)), now
 }
 
@@ -58,7 +66,9 @@ func (f *Flight) WroteData(now time.Time, n int) {
 	if !f.pace.empty.After(now) {
 		f.pace.burst = f.pace.frame
 	}
+	owed := f.pace.owed
 	f.Wrote(now, n)
+	f.pace.owed = max(0, owed-n)
 }
 
 // RoomAt is when the line will have room for more data. steered says whether
@@ -67,6 +77,9 @@ func (f *Flight) RoomAt(steered bool) time.Time {
 	p := &f.pace
 	if !steered && !p.fixed {
 		p.empty = time.Time{}
+	}
+	if p.owed >= f.frame {
+		return time.Time{}
 	}
 	at := p.empty.Add(-slack)
 	// Until the first measurement the port's speed is a guess: send two frames
@@ -80,6 +93,9 @@ func (f *Flight) RoomAt(steered bool) time.Time {
 
 // Waiting says whether data is waiting for room.
 func (f *Flight) Waiting(data bool) {
+	if f.pace.waiting = data; !data {
+		f.pace.owed = 0
+	}
 	f.pace.held, f.pace.ranDry = f.pace.held || data, f.pace.ranDry || !data
 }
 

@@ -1,11 +1,11 @@
 package quality
 
 import (
+	"math"
 	"time"
 
 	"pppq/hdlc"
 	"pppq/lqm"
-	"pppq/pppd/internal/datapath"
 	"pppq/pppd/internal/echo"
 )
 
@@ -52,7 +52,9 @@ func (m *Meter) Report(now time.Time, report lqm.Report, iv lqm.Interval) {
 		m.tally(func(f *Figures) { f.In = sum(f.In, *iv.In) })
 		if !r.charged {
 			large := int64(m.cfg.Rx.Large - r.largeIn)
-			m.sampleLoss(&m.in, *iv.In, large+m.largeLost(*iv.In))
+			in := *iv.In
+			lost := m.largeLost(in, in.PacketsSent-in.PacketsLost, in.OctetsSent-in.OctetsLost, large)
+			m.sampleLoss(&m.in, in, large+lost, lost)
 		}
 		if iv.In.LQRsLost == 0 && !r.charged {
 			r.pace = max(r.pace*7/8, now.Sub(r.last))
@@ -70,7 +72,8 @@ func (m *Meter) Report(now time.Time, report lqm.Report, iv lqm.Interval) {
 	}
 	if known {
 		if iv.Out != nil && !r.outCharged {
-			m.sampleLoss(&m.out, *iv.Out, int64(mark.Count-r.largeOut))
+			out, large := *iv.Out, int64(mark.Count-r.largeOut)
+			m.sampleLoss(&m.out, out, large, m.largeLost(out, out.PacketsSent, out.OctetsSent, large))
 		}
 		r.largeOut, r.outCharged = mark.Count, false
 	}
@@ -91,22 +94,32 @@ func sum(total *lqm.Loss, l lqm.Loss) *lqm.Loss {
 	return total
 }
 
-// largeLost estimates how many of the lost frames were large, erring high.
-func (m *Meter) largeLost(l lqm.Loss) int64 {
+// largeLost estimates how many of the lost frames were large. Reports give only
+// packets and octets, so it takes the frames to be of two sizes, and solves for
+// the mix. large is how many of the packets, with those octets, were large.
+func (m *Meter) largeLost(l lqm.Loss, packets, octets, large int64) int64 {
 	if l.Lapped || !l.Consistent() {
 		return max(0, l.PacketsLost)
 	}
-	return min(l.PacketsLost, l.OctetsLost/int64(datapath.LargeInfo(m.cfg.FullSize)))
+	big, small := float64(m.cfg.FullSize), 0.0
+	if large > 0 {
+		big = min(big, float64(octets)/float64(large))
+	}
+	if packets > large {
+		small = min((float64(octets)-float64(large)*big)/float64(packets-large), big*3/4)
+	}
+	lost := (float64(l.OctetsLost) - float64(l.PacketsLost)*small) / (big - small)
+	return max(0, min(l.PacketsLost, int64(math.Round(lost))))
 }
 
-func (m *Meter) sampleLoss(s *stream, l lqm.Loss, largeSent int64) {
+func (m *Meter) sampleLoss(s *stream, l lqm.Loss, largeSent, largeLost int64) {
 	if !l.Consistent() {
 		l.Discards = 0 // Plan 9, which counts escapes, files damaged frames there
 	}
 	before := s.all.lost
 	s.all.add(l)
 	// Only what is left after gains have been set against it is loss.
-	l.PacketsSent, l.PacketsLost = largeSent, max(0, min(m.largeLost(l), largeSent, s.all.lost-before))
+	l.PacketsSent, l.PacketsLost = largeSent, max(0, min(largeLost, largeSent, s.all.lost-before))
 	s.large.add(l)
 	if s.all.lost > before {
 		s.lossy = true

@@ -48,6 +48,7 @@ type Protocol struct {
 	deflater *deflater
 	inflater *inflater
 
+	refused bool // we have rejected an option in this negotiation
 	resetID uint8
 	// askAgain is set from a Reset-Request of ours until its Ack.
 	askAgain time.Time
@@ -65,6 +66,7 @@ type layer struct{ *Protocol }
 // Send starts the history with our Configure-Ack, which is where the peer starts
 // its own (RFC 1979 §2). That may be well before we are open.
 func (l layer) Send(p fsm.Packet) time.Duration {
+	l.refused = l.refused || p.Code == fsm.ConfigureReject
 	if p.Code == fsm.ConfigureAck {
 		if l.deflater = nil; l.options.send > 0 {
 			l.deflater = newDeflater(l.options.send)
@@ -74,7 +76,17 @@ func (l layer) Send(p fsm.Packet) time.Duration {
 	return l.options.cfg.Transmit(p)
 }
 
-func (l layer) Up()       { l.options.cfg.Opened(l.options.receive, l.options.send) }
+// Up starts the peer's history afresh if we made it ask twice. Linux counts, and
+// then drops, what it sends between its Ack and ours.
+func (l layer) Up() {
+	if l.refused && l.options.receive > 0 {
+		l.resetID = l.NextID()
+		l.options.cfg.Transmit(fsm.Packet{Code: resetRequest, ID: l.resetID})
+	}
+	l.refused = false
+	l.options.cfg.Opened(l.options.receive, l.options.send)
+}
+
 func (l layer) Down()     { l.deflater, l.inflater, l.askAgain = nil, nil, time.Time{} }
 func (l layer) Finished() { l.Down() }
 

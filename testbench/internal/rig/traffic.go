@@ -37,15 +37,17 @@ func (ns *Namespace) WantEcho(host string, size int) {
 	}
 }
 
-// WantPing checks that host answers unfragmented IPv4 packets of size octets,
-// each at the first try. They are full of octets that framing must escape.
+// WantPing waits for host to answer an unfragmented IPv4 packet of size octets,
+// as pppd's Deflate may still be settling, and checks that it answers three more
+// at the first try. They are full of octets that framing must escape.
 func (ns *Namespace) WantPing(host string, size int) {
 	ns.t.Helper()
 	NeedProgram(ns.t, "ping", "iputils-ping")
 	const headers = 20 + 8
-	for range 3 {
+	// -w repeats until there is an answer, and -W does not.
+	for _, wait := range []string{"-w", "-W", "-W", "-W"} {
 		_, err := ns.Try("ping", "-n", "-c", "1", "-M", "do", "-p", "7e7d1113000aff5e",
-			"-s", strconv.Itoa(size-headers), "-W", strconv.Itoa(int(Patience.Seconds())), host)
+			"-s", strconv.Itoa(size-headers), wait, strconv.Itoa(int(Patience.Seconds())), host)
 		Must(ns.t, err)
 	}
 }

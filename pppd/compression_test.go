@@ -19,6 +19,7 @@ func textPacket(n int) []byte {
 func TestDeflateRecoversAfterLoss(t *testing.T) {
 	simulate(t, line.Settings{Baud: 115200, Delay: 100 * time.Millisecond}, func(s *sim) {
 		s.a.cfg.Compression, s.b.cfg.Compression = compressAll, compressAll
+		s.holdGood()
 		s.b.onPacket = func(p []byte) {
 			if !bytes.Equal(p[7:], textPacket(0)[7:]) {
 				t.Errorf("received %q", p)

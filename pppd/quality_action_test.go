@@ -230,6 +230,12 @@ type fixedPolicy lqm.Quality
 
 func (p fixedPolicy) Judge(lqm.Quality, lqm.Period) lqm.Quality { return lqm.Quality(p) }
 
+// holdGood is for tests of a link in use. At 5% loss a rare alarm is to be
+// expected, and a bad link rightly gives half of its line to probes.
+func (s *sim) holdGood() {
+	s.a.cfg.Quality.Policy, s.b.cfg.Quality.Policy = fixedPolicy(lqm.Good), fixedPolicy(lqm.Good)
+}
+
 func TestRecoveryProbesLeaveHalfTheLineFree(t *testing.T) {
 	simulate(t, standard, func(s *sim) {
 		s.a.cfg.Quality.Policy = fixedPolicy(lqm.Bad)
@@ -304,6 +310,7 @@ func TestPingJudgesTheWayBeyondThePeer(t *testing.T) {
 
 func TestProbesDoNotCrowdASlowLossyLine(t *testing.T) {
 	simulate(t, line.Settings{Baud: 9600}, func(s *sim) {
+		s.holdGood()
 		s.establish(setting{source: control.SourceLQR}, 1)
 		s.fault(dropping(0.05), bothWays...)
 		for range 60 {

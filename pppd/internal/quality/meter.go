@@ -175,7 +175,11 @@ func (m *Meter) Sent(now time.Time, f hdlc.Frame) {
 	case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoRequest):
 		m.echoSent(now, f)
 	case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoReply) && len(f.Info) > m.cfg.FullSize/2 && m.Source() == LQR:
-		m.echoes.paddedAt = now // reports tell of the peer's probes as well as of ours
+		// Reports tell of the peer's probes as well as of ours. On a link in use,
+		// two ends that probe at the same moments must share the quarter.
+		if m.echoes.paddedAt = now; !m.bad {
+			m.echoes.paddedAt = now.Add(4 * m.cfg.Flight.FrameTime())
+		}
 	case f.Protocol == hdlc.IPv4:
 		m.pingSent(now, f)
 	}

@@ -216,3 +216,37 @@ func TestTwoTestersEachCountTheirOwnDirection(t *testing.T) {
 		}
 	})
 }
+
+// FuzzReceiver edits the pattern with any pairs of octets, and checks that the
+// account still adds up.
+func FuzzReceiver(f *testing.F) {
+	f.Add([]byte("\xfc\x00\x01\x10\xfc\x00\x02\x55\xfc\x00\x03\xf0\xfc\x00"), false)
+	f.Add([]byte("\xfc\x00\xfd\xff\xfd\x0f\xfd\x33\xfc\x00"), true)
+	f.Fuzz(func(t *testing.T, edits []byte, marked bool) {
+		o := options("511", time.Minute)
+		run, now, place := &test{Options: o, checker: checker{pattern: o.Pattern}}, time.Unix(0, 0), 0
+		for edit := range slices.Chunk(edits[:len(edits)&^1], 2) {
+			var arrived []byte
+			switch kind, n, value := edit[0]%4, int(edit[0]/4)+1, edit[1]; kind {
+			case 0, 1: // the pattern, as it is or damaged
+				for range n {
+					arrived, place = append(arrived, o.Pattern.at(place)^value*kind), place+1
+				}
+			case 2:
+				arrived = slices.Repeat([]byte{value}, n)
+			default:
+				place += int(value)
+			}
+			now = now.Add(100 * time.Millisecond)
+			run.check(arrived, now)
+		}
+		if marked {
+			run.check([]byte(endMark), now)
+		}
+		run.conclude(now)
+		r := run.result(0)
+		if r.Text() == "" || r.Brief() == "" || run.errors < 0 || run.errors > run.bits || run.bits/8+run.passed > run.received {
+			t.Errorf("%d errors in %d bits, and %d of %d bytes skipped", run.errors, run.bits, run.passed, run.received)
+		}
+	})
+}

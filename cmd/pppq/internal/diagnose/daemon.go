@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/pppd/control"
 )
 
@@ -47,7 +48,7 @@ func FromDaemon(s control.Status) Result {
 	case fault != nil && fault.Kind == "silence":
 		r.conclude(Silent, "The peer has stopped answering.", "Check the cable, and the far end's power. "+borrowAdvice)
 	case bad || fault != nil || spoilt >= noiseEvents:
-		r.note("Recent periods lost or damaged %s.", count(spoilt, "frame"))
+		r.note("Recent periods lost or damaged %s.", figure.Plural(spoilt, "frame"))
 		if r.BitErrorRate = s.BitErrorRate; s.BitErrorRate != nil {
 			r.note("That is a bit error rate of about %.0e, if errors are independent.", *s.BitErrorRate)
 		}
@@ -64,7 +65,7 @@ func (r *Result) noteDirection(name string, d control.Direction) {
 		facts = append(facts, fmt.Sprintf("%d of %d packets lost", *d.PacketsLost, *d.PacketsSent))
 	}
 	if d.Errors != nil {
-		facts = append(facts, count(*d.Errors, "damaged frame"))
+		facts = append(facts, figure.Plural(*d.Errors, "damaged frame"))
 	}
 	if len(facts) > 0 {
 		r.note("%s, since the link came up: %s.", name, strings.Join(facts, ", "))

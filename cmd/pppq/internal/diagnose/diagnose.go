@@ -12,11 +12,12 @@ package diagnose
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"math/rand/v2"
 	"strings"
 	"time"
+
+	"pppq/cmd/pppq/internal/figure"
 )
 
 // DefaultTimeout is the time within which a diagnosis ends.
@@ -74,7 +75,7 @@ func Run(ctx context.Context, line Line, o Options) (Result, error) {
 		s.heard.add(p)
 		s.talk.receive(p)
 	}}
-	s.Speed = known(line.Rate())
+	s.Speed = figure.Known(line.Rate())
 	s.forget()
 	before := readCounts(line)
 
@@ -125,7 +126,7 @@ func (s *session) recognised() bool {
 func (s *session) probe() {
 	s.step("Listening")
 	s.await(staleTime, never)
-	stale := s.talk.good
+	stale, staleDamaged := s.talk.good, s.talk.damaged
 	s.await(listenTime-staleTime, s.recognised)
 	if !s.recognised() {
 		s.step("Looking for a prompt or a modem")
@@ -145,7 +146,7 @@ func (s *session) probe() {
 	if s.speaksPPP() {
 		s.callPeer(s.by(byOneWay))
 	}
-	s.talk.live = s.talk.good > stale
+	s.talk.live = s.talk.good > stale || s.talk.damaged >= staleDamaged+noiseEvents
 }
 
 func (s *session) settled() bool {
@@ -189,16 +190,16 @@ func (s *session) explain() bool {
 		s.explainSevenBit()
 	case t.live && t.damaged < noiseEvents:
 		s.describePeer()
-		s.note("%s came intact, but none answered our %s.", count(t.good, "frame"), count(t.requests, "Configure-Request"))
+		s.note("%s came intact, but none answered our %s.", figure.Plural(t.good, "frame"), figure.Plural(t.requests, "Configure-Request"))
 		s.conclude(OneWay, "We hear the peer, but it does not hear us.",
 			"Check the wire from this end's transmit pin to the far end's receive pin, and any converter or radio on the way. "+
 				"Then run \"pppq diagnose\" at the far end: it will tell whether our frames arrive damaged or not at all.")
 	case t.live || t.good == 0 && h.headers() > 0:
 		s.describePeer()
-		s.note("PPP frames arrive at this speed, but none answered our %s.", count(t.requests, "Configure-Request"))
+		s.note("PPP frames arrive at this speed, but none answered our %s.", figure.Plural(t.requests, "Configure-Request"))
 		s.explainNoise(t.arrivals)
 	case t.good > 0:
-		s.note("%s waited in the port when it was opened, and no more came.", count(t.good, "PPP frame"))
+		s.note("%s waited in the port when it was opened, and no more came.", figure.Plural(t.good, "PPP frame"))
 		s.conclude(Silent, "A peer was here, but has stopped.",
 			"Start PPP again at the far end. With the options passive and persist it waits for this end.")
 	case h.text():
@@ -214,18 +215,11 @@ func (s *session) explain() bool {
 
 func (s *session) explainSevenBit() {
 	if n := s.heard.strippedHeaders(); n > 0 {
-		s.note("%s came with the eighth bit of each byte lost or replaced, and none came intact.", count(n, "PPP frame"))
+		s.note("%s came with the eighth bit of each byte lost or replaced, and none came intact.", figure.Plural(n, "PPP frame"))
 	} else {
 		s.note("Without the eighth bit of each byte, what came reads %s.", quote(string(sevenBits(s.heard.last))))
 	}
 	s.conclude(SevenBit, "The path carries only seven bits of each byte.",
 		"Set 8 data bits and no parity (8N1) at the far end, and in each modem or terminal server on the way. "+
 			"No PPP option makes up for the missing bit.")
-}
-
-func count[N int | int64 | uint64](n N, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

@@ -232,22 +232,45 @@ func TestSwallowedCharacters(t *testing.T) {
 	both(peer(repeatable), line.Settings{Swallow: 0xa0000}).each(t, []int{4800, 9600}, EatsControls, func(r Result, _ int) bool { return *r.Asyncmap == "000a0000" })
 }
 
+// shortBuffer loses each large frame on the way out.
+type shortBuffer struct{ *simport.Port }
+
+func (b shortBuffer) Write(p []byte) (int, error) {
+	if len(p) > 1000 {
+		return len(p), nil
+	}
+	return b.Port.Write(p)
+}
+
+func TestALimitOnSizeIsNotNoise(t *testing.T) {
+	scene{far: peer(), wrap: func(p *simport.Port) Line { return shortBuffer{p} }}.each(t, fastSpeeds, OK, func(r Result, _ int) bool {
+		return says(r, "ignore large echoes")
+	})
+}
+
 func TestNoise(t *testing.T) {
+	near := func(r Result, rate float64) bool {
+		return r.BitErrorRate != nil && *r.BitErrorRate > rate/4 && *r.BitErrorRate < rate*4
+	}
 	for _, c := range []struct {
 		rate   float64
 		speeds []int
 	}{{2e-5, []int{115200}}, {2e-4, []int{38400, 115200}}, {1e-3, fastSpeeds}} {
 		both(peer(repeatable), line.Settings{BitErrorRate: c.rate}).each(t, c.speeds, Noisy, func(r Result, _ int) bool {
-			factor := 4.0
-			if c.rate >= 1e-3 {
-				factor = 10 // LCP may never open, which leaves a dozen frames to go by
-			}
-			return r.BitErrorRate == nil && c.rate >= 1e-3 || r.BitErrorRate != nil && *r.BitErrorRate > c.rate/factor && *r.BitErrorRate < c.rate*factor
+			return near(r, c.rate)
 		})
 	}
 	scene{far: peer(repeatable), out: line.Settings{BitErrorRate: 2e-4}}.each(t, []int{115200}, Noisy, nil)
 	// LCP hardly opens, and all that comes back is intact.
-	scene{far: peer(repeatable), out: line.Settings{BitErrorRate: 2e-3}}.each(t, []int{115200}, Noisy, nil)
+	for _, rate := range []float64{2e-3, 4e-3} {
+		scene{far: peer(repeatable), out: line.Settings{BitErrorRate: rate}}.each(t, fastSpeeds, Noisy, func(r Result, _ int) bool {
+			return near(r, rate/2) // the mean of both directions
+		})
+	}
+	// Each frame's header is hit, as it may be in the few that a peer sends unasked.
+	scene{far: repeats(func() []byte {
+		return []byte("~\xfe}#\xc0!}!}\"} }4}\"}&} } } } }%}&1234}'}\"}(}\"xy~")
+	})}.each(t, fastSpeeds, Noisy, nil)
 	both(peer(repeatable), line.Settings{DropFrame: 0.1}).each(t, []int{115200}, Noisy, nil)
 	scene{far: peer(repeatable), in: line.Settings{BitErrorRate: 1e-2}}.each(t, fastSpeeds, Noisy, nil)
 	random := rand.NewChaCha8([32]byte{})

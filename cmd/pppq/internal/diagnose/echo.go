@@ -21,6 +21,9 @@ const (
 	laterRounds = 22
 )
 
+// deafTries is how many small echoes may go unanswered before LCP is in doubt.
+const deafTries = 4
+
 // echo is one Echo-Request.
 type echo struct {
 	size int
@@ -98,7 +101,6 @@ func (e *echoer) expected(octets int) time.Duration {
 
 // wait allows for the given octets to go there and back.
 func (e *echoer) wait(p *echo, octets int) bool {
-	const slack = 100 * time.Millisecond
 	return e.wire.await(e.expected(octets)*5/4+slack, func() bool { return p.answered })
 }
 
@@ -110,8 +112,17 @@ func (e *echoer) settle(queued int, deadline time.Time) bool {
 	for tries := 0; !returned() && e.wire.before(deadline) && e.negotiate(deadline); tries++ {
 		e.wait(e.post(e.filler(smallEcho), nil, false), queued+smallEcho<<min(tries, 4))
 		queued = 0
+		// If the peer missed our Configure-Ack, it discards every echo (RFC 1661 §5.8).
+		if tries%deafTries == deafTries-1 && e.missed > 0 && e.open() && !returned() && !e.heardInEpoch() {
+			e.renegotiate()
+		}
 	}
 	return returned()
+}
+
+// heardInEpoch reports whether an echo has returned since the peer's last request.
+func (e *echoer) heardInEpoch() bool {
+	return slices.ContainsFunc(e.log, func(p *echo) bool { return p.answered && p.epoch == e.epoch })
 }
 
 // measure sends echoes one at a time, so that none waits behind another.

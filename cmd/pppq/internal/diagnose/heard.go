@@ -39,6 +39,19 @@ func (h *heard) sevenBitFrames() bool {
 	return h.headers() == 0 && (h.strippedHeaders() >= 2 || bytes.Contains(h.last, sevenBits(lcpHeader)))
 }
 
+// escaped reports the mark of LCP's negotiation, in which about every other
+// octet is an escaped control character. That outlasts noise which spoils headers.
+func (h *heard) escaped() bool {
+	const escape, least = 0x7d, 16
+	n := 0
+	for i := 1; i < len(h.last); i++ {
+		if h.last[i-1] == escape && h.last[i]^0x20 < ' ' {
+			n++
+		}
+	}
+	return n >= least && n*8 >= len(h.last)
+}
+
 func sevenBits(p []byte) []byte {
 	out := make([]byte, len(p))
 	for i, c := range p {

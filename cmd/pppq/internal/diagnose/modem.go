@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"pppq/cmd/pppq/internal/figure"
 )
 
 // questions only read: V.250's identification, and the SIM, signal,
@@ -80,9 +82,9 @@ func readModem(answers map[string]string) Modem {
 	}
 	identity := strings.Fields(finalResult.ReplaceAllString(strings.Replace(answers["ATI"], "ATI", "", 1), " "))
 	m := Modem{
-		Identity: known(harmless(strings.Join(identity, " "))),
-		SIM:      known(submatch(simState, all)),
-		Operator: known(submatch(operator, all)),
+		Identity: figure.Known(harmless(strings.Join(identity, " "))),
+		SIM:      figure.Known(submatch(simState, all)),
+		Operator: figure.Known(submatch(operator, all)),
 	}
 	if problem := submatch(simError, answers["AT+CPIN?"]); m.SIM == nil && problem != "" {
 		if words, ok := map[string]string{"10": "SIM not inserted", "13": "SIM failure", "14": "SIM busy", "15": "SIM wrong"}[problem]; ok {

@@ -3,6 +3,8 @@ package diagnose
 import (
 	"math"
 	"slices"
+
+	"pppq/cmd/pppq/internal/figure"
 )
 
 // noiseEvents is how many lost or damaged frames make a line noisy. One alone
@@ -57,7 +59,7 @@ func (s *session) explainNoise(trials []trial) {
 	switch {
 	case failed && passed:
 		s.BitErrorRate = new(errorRate(trials))
-		s.note("From %s, the bit error rate is about %.0e, if errors are independent.", count(len(trials), "sample"), *s.BitErrorRate)
+		s.note("From %s, the bit error rate is about %.0e, if errors are independent.", figure.Plural(len(trials), "sample"), *s.BitErrorRate)
 	case failed:
 		s.note("No frame came intact, which takes a bit error rate of %.0e or more.", float64(len(trials))/float64(totalBits(trials)))
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/hdlc"
 	"pppq/lcp"
 	"pppq/pppd/dissect"
@@ -27,7 +28,7 @@ func (s *session) examinePeer() {
 	e.measure(laterRounds, s.end)
 	in.confirm(e.strikes(doubt))
 	out.confirm(e.strikes(doubt))
-	echoes, good, damaged, trials := e.decided(), t.good, t.damaged, t.arrivals
+	echoes, good, damaged, missed := e.decided(), t.good, t.damaged, t.missed+t.overdue()
 
 	s.describePeer()
 	s.Echoes = bySize(echoes)
@@ -45,11 +46,14 @@ func (s *session) examinePeer() {
 		s.note("Echoes of %d octets: %d of %d lost, round trip %s.", sum.Size, sum.Lost, sum.Sent, milliseconds(sum.RoundTrip))
 	}
 	s.note("Frames received: %d intact, %d damaged.", good, damaged)
+	if missed > 0 && !t.terminated {
+		s.note("Outside the timed echoes, %s of ours went unanswered.", figure.Plural(missed, "packet"))
+	}
+	trials := slices.Clone(t.exchanges)
+	for _, p := range echoes {
+		trials = append(trials, trial{bits: 2 * 8 * p.wire, failed: p.lost})
+	}
 	if len(echoes) > 0 {
-		trials = nil
-		for _, p := range echoes {
-			trials = append(trials, trial{bits: 2 * 8 * p.wire, failed: p.lost})
-		}
 		s.notePassages(out, in)
 	}
 
@@ -62,14 +66,14 @@ func (s *session) examinePeer() {
 				"turn off XON/XOFF flow control and escape characters in each modem or terminal server on the way.")
 	case !limited && max(lost, damaged) >= noiseEvents:
 		s.explainNoise(trials)
-	case max(lost, damaged)+t.missed+len(t.pending) >= missedPackets && !t.terminated:
-		s.note("Outside the timed echoes, the peer missed %s of ours.", count(t.missed+len(t.pending), "packet"))
-		s.explainNoise(nil)
+	case !t.terminated && (missed >= missedPackets || !limited && max(lost, damaged)+missed >= missedPackets):
+		s.explainNoise(trials)
 	case limited:
 		s.conclude(OK, "A PPP peer answers, but not to the largest echoes.",
 			"Start PPP"+s.credentials()+". Some peers ignore large echoes. If large packets are lost too, a buffer "+
-				"on the way is overflowing: turn on RTS/CTS flow control, or set \"mtu 256 mru 256\".")
-	case !out.finished || !in.finished || lost+damaged > 0:
+				"on the way is overflowing: turn on RTS/CTS flow control, or set \"mtu 256 mru 256\". "+
+				"Light noise also takes the largest first: \"pppq bert\" rules it out.")
+	case !out.finished || !in.finished || lost+damaged+missed > 0:
 		s.conclude(OK, "A PPP peer answers, but the evidence is too thin to call the line clean.",
 			"Start PPP"+s.credentials()+", with the debug option. For more evidence, diagnose with a longer --timeout, or run \"pppq bert\".")
 	default:
@@ -113,7 +117,7 @@ func (s *session) describePeer() {
 		return
 	}
 	o := parse(t.offer)
-	p := &Peer{Options: []string{}, MRU: o.MRU, Asyncmap: fmt.Sprintf("%08x", o.ACCM), Authentication: known(method(o.Auth)), LQR: t.speaksLQR}
+	p := &Peer{Options: []string{}, MRU: o.MRU, Asyncmap: fmt.Sprintf("%08x", o.ACCM), Authentication: figure.Known(method(o.Auth)), LQR: t.speaksLQR}
 	if o.LQR {
 		p.LQR = new(true)
 	}

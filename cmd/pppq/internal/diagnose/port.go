@@ -3,6 +3,7 @@ package diagnose
 import (
 	"fmt"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/serialio"
 )
 
@@ -41,8 +42,8 @@ func (r *Result) notePort(line Line, before *serialio.ErrorCounts) {
 			ParityErrors: int(now.Parity - before.Parity), Breaks: int(now.Breaks - before.Breaks),
 		}
 		r.UART = &u
-		r.note("The UART counted %s, %s, %s and %s.", count(u.Overruns, "overrun"),
-			count(u.FramingErrors, "framing error"), count(u.ParityErrors, "parity error"), count(u.Breaks, "break"))
+		r.note("The UART counted %s, %s, %s and %s.", figure.Plural(u.Overruns, "overrun"),
+			figure.Plural(u.FramingErrors, "framing error"), figure.Plural(u.ParityErrors, "parity error"), figure.Plural(u.Breaks, "break"))
 		if r.Verdict == Noisy && u.Overruns > 0 {
 			r.Advice = "Overruns are bytes that this machine was too slow to take: turn on RTS/CTS flow control, or lower the speed. " +
 				"If errors remain: " + r.Advice
@@ -59,7 +60,7 @@ func (r *Result) NoteUsers(users []serialio.User) {
 
 // Held is the diagnosis of a port that another program holds.
 func Held(busy *serialio.BusyError) Result {
-	r := Result{Holder: &Holder{PID: known(busy.PID), Command: known(harmless(busy.Command))}}
+	r := Result{Holder: &Holder{PID: figure.Known(busy.PID), Command: figure.Known(harmless(busy.Command))}}
 	who := "a program that this user cannot see"
 	if busy.PID != 0 {
 		who = fmt.Sprintf("process %d", busy.PID)

@@ -108,11 +108,3 @@ func (r *Result) note(format string, args ...any) {
 func (r *Result) conclude(v Verdict, summary, advice string) {
 	r.Verdict, r.Summary, r.Advice = v, summary, advice
 }
-
-// known is nil for the zero value.
-func known[T comparable](v T) *T {
-	if v == *new(T) {
-		return nil
-	}
-	return &v
-}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"pppq/cmd/pppq/internal/figure"
 )
 
 // commonSpeeds has the likeliest first.
@@ -45,7 +47,7 @@ func (s *session) sweep() {
 	}
 	s.noteUnreadable(first, requests)
 	if len(tried) > 0 {
-		s.note("Nothing could be read at %s baud either (%s came).", strings.Join(tried, ", "), count(elsewhere, "byte"))
+		s.note("Nothing could be read at %s baud either (%s came).", strings.Join(tried, ", "), figure.Plural(elsewhere, "byte"))
 	}
 	s.explainUnreadable(first)
 }
@@ -70,10 +72,10 @@ func (s *session) speaker() string {
 
 func (s *session) noteUnreadable(h heard, requests int) {
 	if h.total == 0 {
-		s.note("Nothing came, unasked or in answer to Return, AT and %s.", count(requests, "Configure-Request"))
+		s.note("Nothing came, unasked or in answer to Return, AT and %s.", figure.Plural(requests, "Configure-Request"))
 		return
 	}
-	s.note("%s came, neither PPP nor text: % x.", count(h.total, "byte"), h.last[:min(len(h.last), 16)])
+	s.note("%s came, neither PPP nor text: % x.", figure.Plural(h.total, "byte"), h.last[:min(len(h.last), 16)])
 }
 
 func (s *session) explainUnreadable(h heard) {
@@ -84,6 +86,9 @@ func (s *session) explainUnreadable(h heard) {
 			"Check that the far end has power and is running PPP, and that this is the right port. Two computers need a "+
 				"crossed (null-modem) cable, and a modem a straight one. A broken receive wire looks the same, and so does a modem "+
 				"left in data mode. To test this end, join its transmit and receive pins: the verdict should be \"loopback\".")
+	case h.escaped():
+		s.note("The bytes have PPP's escapes, so the speed is right, but no frame began intact.")
+		s.explainNoise(nil)
 	case h.patterned():
 		s.note("The bytes repeat, as those of a misread signal do.")
 		s.conclude(WrongSpeed, "Something is sending, but cannot be read at any common speed.",

@@ -16,6 +16,8 @@ const (
 	magicLen  = 4
 	maxMRU    = 1500
 	frameRoom = 100 // octets on the wire that hold any Configure packet
+	// slack is what an answer may take beyond its usual time, before the next packet goes.
+	slack = 100 * time.Millisecond
 )
 
 // talk is just enough LCP to question a peer. Package lcp would not do: this
@@ -40,10 +42,11 @@ type talk struct {
 
 	requests int
 	answered bool
-	// Once the peer is known to listen: the requests that await an answer, and
-	// our packets that it has missed.
+	// Once the peer is known to listen: the requests that await an answer, the
+	// fate of the others, and all our packets that it has missed.
 	listening  bool
-	pending    []uint8
+	pending    []request
+	exchanges  []trial
 	missed     int
 	looped     bool
 	live       bool // the peer's frames are not only left over
@@ -57,6 +60,13 @@ type talk struct {
 	// onFrame sees each frame, damaged or not, and onReply each Echo-Reply.
 	onFrame func(hdlc.Frame)
 	onReply func(id uint8)
+}
+
+// request is a Configure-Request that has been sent.
+type request struct {
+	id   uint8
+	wire int // octets
+	sent time.Time
 }
 
 func newTalk(w *wire, random *rand.Rand) *talk {
@@ -108,16 +118,33 @@ func (t *talk) patience() time.Duration {
 	return replyTime + max(2*t.roundTrip, t.wire.lineTime(frameRoom))
 }
 
+// overdue counts the requests whose answer has had time to come.
+func (t *talk) overdue() (n int) {
+	for _, r := range t.pending {
+		if time.Since(r.sent) > t.patience() {
+			n++
+		}
+	}
+	return n
+}
+
+// request asks for ours, and awaits a new Configure-Ack.
 func (t *talk) request() {
+	t.gotAck = false
+	t.repeat()
+}
+
+func (t *talk) repeat() {
 	p := fsm.Packet{Code: fsm.ConfigureRequest, ID: t.id(), Data: fsm.AppendOptions(nil, t.ours.List())}
 	for !t.answered && !plain(frame(p, nil)) {
 		p.ID = t.id() // for another FCS
 	}
-	t.asked[p.ID], t.gotAck = time.Now(), false
+	wire := frame(p, nil)
+	t.asked[p.ID] = time.Now()
 	if t.requests++; t.listening {
-		t.pending = append(t.pending, p.ID)
+		t.pending = append(t.pending, request{p.ID, len(wire), time.Now()})
 	}
-	t.wire.send(frame(p, nil))
+	t.wire.send(wire)
 }
 
 // renegotiate asks for ours anew, and forgets the earlier requests.
@@ -129,12 +156,21 @@ func (t *talk) renegotiate() {
 	t.request()
 }
 
-// negotiate reports whether LCP has opened by the deadline.
+// negotiate reports whether LCP has opened by the deadline. Under heavy noise
+// most of the time goes on waiting for the peer's next request. It answers ours
+// meanwhile (RFC 1661 §4.1, Ack-Sent), so they stand in for echoes.
 func (t *talk) negotiate(deadline time.Time) bool {
 	over := func() bool { return t.open() || t.terminated }
-	for t.wire.before(deadline) && !t.wire.await(min(t.patience(), time.Until(deadline)), over) {
-		if !t.gotAck {
-			t.request()
+	for t.wire.before(deadline) {
+		acked, pause := t.gotAck, t.patience()
+		if acked {
+			pause = t.roundTrip*5/4 + slack
+		}
+		done := t.wire.await(min(pause, time.Until(deadline)), func() bool { return over() || t.gotAck != acked })
+		if over() {
+			break
+		} else if !done {
+			t.repeat()
 		}
 	}
 	return t.open()
@@ -252,7 +288,10 @@ func (t *talk) takeRequest(p fsm.Packet) {
 }
 
 func (t *talk) takeAnswer(p fsm.Packet) {
-	if i := slices.Index(t.pending, p.ID); i >= 0 {
+	if i := slices.IndexFunc(t.pending, func(r request) bool { return r.id == p.ID }); i >= 0 {
+		for j, r := range t.pending[:i+1] { // a line keeps order
+			t.exchanges = append(t.exchanges, trial{bits: 2 * 8 * r.wire, failed: j < i})
+		}
 		t.missed, t.pending = t.missed+i, t.pending[i+1:]
 	}
 	sent, ok := t.asked[p.ID]

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/serialio"
 )
 
@@ -30,19 +31,10 @@ func (r Result) Text() string {
 }
 
 func wrap(b *strings.Builder, lead, text string) {
-	line := lead
-	for i, word := range strings.Split(text, " ") {
-		switch {
-		case i == 0:
-		case len(line)+1+len(word) > width:
-			b.WriteString(line + "\n")
-			line = strings.Repeat(" ", len(lead))
-		default:
-			line += " "
-		}
-		line += word
+	for _, line := range figure.Wrap(text, width-len(lead)) {
+		b.WriteString(lead + line + "\n")
+		lead = strings.Repeat(" ", len(lead))
 	}
-	b.WriteString(line + "\n")
 }
 
 // Port is an entry in the list of ports. Its JSON keys are a contract.
@@ -60,7 +52,7 @@ type Port struct {
 // Ports makes the names harmless, as a USB device chooses its own.
 func Ports(list []serialio.PortInfo) []Port {
 	ports := []Port{}
-	field := func(s string) *string { return known(harmless(s)) }
+	field := func(s string) *string { return figure.Known(harmless(s)) }
 	for _, p := range list {
 		ports = append(ports, Port{
 			harmless(p.Path), field(p.StablePath), field(p.Driver), field(p.USBID),

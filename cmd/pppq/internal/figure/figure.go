@@ -15,6 +15,14 @@ import (
 // Dash stands for a figure that is not known.
 const Dash = "-"
 
+// Known is nil for the zero value, so that JSON has null for it.
+func Known[T comparable](v T) *T {
+	if v == *new(T) {
+		return nil
+	}
+	return &v
+}
+
 // OrDash writes what v points to.
 func OrDash[T any](v *T) string {
 	if v == nil {

@@ -32,9 +32,11 @@ func (s Speeds) Set(word string) error {
 		return errors.New("want an interface and its speed, such as eth0=20M")
 	}
 	var rate Rate
-	err := rate.Set(text)
+	if err := rate.Set(text); err != nil {
+		return err
+	}
 	s[name] = uint64(rate)
-	return err
+	return nil
 }
 
 func (Speeds) String() string { return "" }

@@ -31,3 +31,19 @@ func TestRateUnits(t *testing.T) {
 		}
 	}
 }
+
+func FuzzRate(f *testing.F) {
+	f.Add("eth0=33.6k")
+	f.Fuzz(func(t *testing.T, word string) {
+		speeds := Speeds{}
+		if speeds.Set(word) != nil && len(speeds) > 0 {
+			t.Errorf("%q was refused, but left %v", word, map[string]uint64(speeds))
+		}
+		for _, speed := range speeds {
+			var again Rate
+			if err := again.Set(Rate(speed).String()); err != nil || uint64(again) != speed {
+				t.Errorf("%q is %d, and then %d, %v", word, speed, again, err)
+			}
+		}
+	})
+}

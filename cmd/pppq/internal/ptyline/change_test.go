@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode"
 
 	"pppq/testbench/line"
 )
@@ -59,7 +60,7 @@ func TestBadChanges(t *testing.T) {
 
 func TestReadCommands(t *testing.T) {
 	commands := make(chan string, 10)
-	readCommands(context.Background(), strings.NewReader("cut\r\n\n# note\n"+strings.Repeat("cut ", 5000)+"\n mend # why\nquit"), commands)
+	readCommands(context.Background(), strings.NewReader("\ufeffcut\r\n\n# note\n"+strings.Repeat("cut ", 5000)+"\n mend # why\nquit"), commands)
 	close(commands)
 	var got []string
 	for c := range commands {
@@ -68,4 +69,24 @@ func TestReadCommands(t *testing.T) {
 	if want := []string{"cut", tooLong, "mend", "quit"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
+}
+
+// FuzzChange checks that whatever is taken is logged in words that give it again.
+func FuzzChange(f *testing.F) {
+	f.Add("1s a-to-b drop-frame=30%,cut b-to-a burst=10s/200ms/1e-2 swallow=0xa0000 mend baud=300 delay=1m")
+	f.Fuzz(func(t *testing.T, text string) {
+		scheduled, err := ParseScheduled(text)
+		if err != nil {
+			if strings.ContainsFunc(err.Error(), unicode.IsControl) {
+				t.Errorf("the error is not plain text: %q", err)
+			}
+			return
+		}
+		var first, second [2]line.Settings
+		scheduled.Apply(&first)
+		again, err := ParseChange(describe(first[0]))
+		if again.Apply(&second); err != nil || describe(second[0]) != describe(first[0]) {
+			t.Errorf("%q became %q, %v", describe(first[0]), describe(second[0]), err)
+		}
+	})
 }

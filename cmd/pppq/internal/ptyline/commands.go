@@ -16,7 +16,7 @@ func readCommands(ctx context.Context, r io.Reader, commands chan<- string) {
 	lines := bufio.NewReader(foreground{ctx, r})
 	for {
 		start, more, err := lines.ReadLine()
-		text, _, _ := strings.Cut(string(start), "#")
+		text, _, _ := strings.Cut(strings.TrimPrefix(string(start), "\ufeff"), "#")
 		if more {
 			text = tooLong
 		}

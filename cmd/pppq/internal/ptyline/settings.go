@@ -143,7 +143,7 @@ func parseSwitch(text string) (bool, error) {
 }
 
 func parseACCM(text string) (uint32, error) {
-	m, err := strconv.ParseUint(strings.TrimPrefix(text, "0x"), 16, 32)
+	m, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(text), "0x"), 16, 32)
 	if err != nil {
 		return 0, errors.New("want up to 8 hexadecimal digits, such as a0000")
 	}

@@ -176,8 +176,8 @@ func (a Analysis) reflector(r *record.Record) (Report, error) {
 		return report, r.Explain(err)
 	}
 	c := &report.Forward.Conditions
-	c.TypeP.Protocol, c.TypeP.Source, c.Clock.Synchronised = udp(chosen.from), known(chosen.from), nil
-	c.OwnDrops.ReflectorSocket, report.Session = dropsDuring(all, inSession), known(chosen.ssid)
+	c.TypeP.Protocol, c.TypeP.Source, c.Clock.Synchronised = udp(chosen.from), figure.Known(chosen.from), nil
+	c.OwnDrops.ReflectorSocket, report.Session = dropsDuring(all, inSession), figure.Known(chosen.ssid)
 	if !closed {
 		report.Notes = append(report.Notes, "A reflector cannot see loss after its last arrival. Give the sender's record too.")
 	}

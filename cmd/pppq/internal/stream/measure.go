@@ -33,7 +33,7 @@ func Measure(s *record.Stream, reflections []stamp.Reflection, onForward func(ip
 	}
 	r := Report{
 		Forward: newResult(m.Forward, c), Reverse: newResult(m.Reverse, back), RoundTrip: newResult(m.RoundTrip, round),
-		Basis: &m.Basis, Session: known(s.SSID),
+		Basis: &m.Basis, Session: figure.Known(s.SSID),
 	}
 	if s.Link.QueueDrops != nil {
 		r.Link = &s.Link
@@ -44,9 +44,9 @@ func Measure(s *record.Stream, reflections []stamp.Reflection, onForward func(ip
 
 func conditions(s *record.Stream, m stamp.Metrics) Conditions {
 	c := Conditions{
-		TypeP:    TypeP{udp(s.Destination), known(s.Source), known(s.Destination), known(s.Size), s.DSCP, nil},
-		Schedule: Schedule{Kind: known(s.Schedule), Rate: known(s.Rate)},
-		Order:    "message", FirstLink: known(s.FirstLink),
+		TypeP:    TypeP{udp(s.Destination), figure.Known(s.Source), figure.Known(s.Destination), figure.Known(s.Size), s.DSCP, nil},
+		Schedule: Schedule{Kind: figure.Known(s.Schedule), Rate: figure.Known(s.Rate)},
+		Order:    "message", FirstLink: figure.Known(s.FirstLink),
 		Clock:    Clock{Synchronised: &m.Synchronised, Offset: seconds(m.Offset), OffsetError: seconds(m.OffsetError)},
 		OwnDrops: OwnDrops{SenderSocket: s.Drops},
 	}

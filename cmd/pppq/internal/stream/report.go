@@ -100,14 +100,6 @@ type OwnDrops struct {
 	ReflectorSocket *int64 `json:"reflector_socket"`
 }
 
-// known is nil for a zero value.
-func known[T comparable](v T) *T {
-	if v == *new(T) {
-		return nil
-	}
-	return &v
-}
-
 func seconds(d time.Duration) *float64 {
 	if d == ippm.NoTime {
 		return nil

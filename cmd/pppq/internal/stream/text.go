@@ -99,7 +99,7 @@ func share(n int64, ratio *float64) string {
 	return figure.Grouped(n) + with(ratio, func(r float64) string { return " (" + figure.Percent(r) + ")" })
 }
 
-func some(n int64) string { return with(known(n), figure.Grouped) }
+func some(n int64) string { return with(figure.Known(n), figure.Grouped) }
 
 func number(v float64) string { return strconv.FormatFloat(math.Round(v*10)/10, 'f', -1, 64) }
 

@@ -40,7 +40,6 @@ const (
 	controlDTROn    = 8
 	controlDTROff   = 9
 	controlRTSOn    = 11
-	controlRTSOff   = 12
 
 	stateDCD = 0x80
 	stateRI  = 0x40

@@ -205,10 +205,6 @@ func (d *device) setDTR(on bool) error {
 	return d.ioctl("set DTR", func(fd int) error { return setLine(fd, unix.TIOCM_DTR, on) })
 }
 
-func (d *device) setRTS(on bool) error {
-	return d.ioctl("set RTS", func(fd int) error { return setLine(fd, unix.TIOCM_RTS, on) })
-}
-
 func setLine(fd, line int, on bool) error {
 	if on {
 		return unix.IoctlSetPointerInt(fd, unix.TIOCMBIS, line)

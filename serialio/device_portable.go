@@ -220,10 +220,6 @@ func (d *device) setDTR(on bool) error {
 	return d.control("set DTR", func() error { return d.port.SetDTR(on) })
 }
 
-func (d *device) setRTS(on bool) error {
-	return d.control("set RTS", func() error { return d.port.SetRTS(on) })
-}
-
 func (d *device) sendBreak(length time.Duration) error {
 	return d.control("send a break", func() error { return d.port.Break(length) })
 }

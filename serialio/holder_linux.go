@@ -44,16 +44,24 @@ func flockHolder(path string) int {
 	dev := uint64(st.Dev) //nolint:unconvert // 32 bits on MIPS
 	inode := fmt.Sprintf("%02x:%02x:%d", unix.Major(dev), unix.Minor(dev), st.Ino)
 	locks, _ := os.ReadFile("/proc/locks")
-	for line := range strings.Lines(string(locks)) {
+	// The process that took the lock may have left it to another.
+	if pid := parseFlock(string(locks), inode); pid > 0 && alive(pid) {
+		return pid
+	}
+	return opener(path)
+}
+
+// parseFlock finds in the text of /proc/locks who has a flock on inode, or 0.
+func parseFlock(locks, inode string) int {
+	for line := range strings.Lines(locks) {
 		// 1: FLOCK  ADVISORY  WRITE 812 00:05:93 0 EOF
 		if f := strings.Fields(line); len(f) > 5 && f[1] == "FLOCK" && f[5] == inode {
-			// The process that took the lock may have left it to another.
-			if pid, _ := strconv.Atoi(f[4]); pid > 0 && alive(pid) {
-				return pid
+			if pid, err := strconv.ParseInt(f[4], 10, 32); err == nil && pid > 0 {
+				return int(pid)
 			}
 		}
 	}
-	return opener(path)
+	return 0
 }
 
 // opener returns the one other process that is seen to have path open. With

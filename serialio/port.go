@@ -89,9 +89,6 @@ func (p *Port) Carrier() (bool, error) {
 // SetDTR raises or drops DTR. Most modems hang up when it drops.
 func (p *Port) SetDTR(on bool) error { return p.dev.setDTR(on) }
 
-// SetRTS raises or drops RTS. With FlowHardware the driver moves it too.
-func (p *Port) SetRTS(on bool) error { return p.dev.setRTS(on) }
-
 // Break holds the line at space for d. On Linux it drops unsent output first.
 func (p *Port) Break(d time.Duration) error { return p.dev.sendBreak(d) }
 

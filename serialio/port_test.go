@@ -160,7 +160,7 @@ func TestPtyLacksModemLinesAndCount(t *testing.T) {
 	port := open(t, newPty(t).Name(), serialio.Config{})
 	_, carrier := port.Carrier()
 	_, queued := port.Queued()
-	for name, err := range map[string]error{"Carrier": carrier, "Queued": queued, "SetDTR": port.SetDTR(true), "SetRTS": port.SetRTS(true)} {
+	for name, err := range map[string]error{"Carrier": carrier, "Queued": queued, "SetDTR": port.SetDTR(true)} {
 		if !errors.Is(err, errors.ErrUnsupported) {
 			t.Errorf("%s: %v, want ErrUnsupported", name, err)
 		}

@@ -19,8 +19,8 @@ const (
 )
 
 // Server is a serial port at the far end of a TCP connection, on a server that
-// speaks RFC 2217. It has the methods of a Port, which may be called
-// concurrently. The connection is neither encrypted nor authenticated.
+// speaks RFC 2217. Its methods are as for a Port, and may be called concurrently.
+// The connection is neither encrypted nor authenticated.
 type Server struct {
 	name string
 	com  *comPort
@@ -118,11 +118,6 @@ func (s *Server) SetSpeed(baud int) error {
 // SetModem is as for a Port.
 func (s *Server) SetModem(on bool) error { return s.com.update(func() { s.com.heedCarrier = on }) }
 
-// Queued is unsupported, as a server does not tell what its buffers hold.
-func (s *Server) Queued() (int, error) {
-	return 0, s.wrap("count the output of", errors.ErrUnsupported)
-}
-
 // Lines returns the modem lines as the server last reported them. Until it has,
 // they are unsupported.
 func (s *Server) Lines() (Lines, error) {
@@ -142,9 +137,6 @@ func (s *Server) Carrier() (bool, error) {
 
 // SetDTR raises or drops DTR.
 func (s *Server) SetDTR(on bool) error { return s.control(on, controlDTROn, controlDTROff) }
-
-// SetRTS raises or drops RTS.
-func (s *Server) SetRTS(on bool) error { return s.control(on, controlRTSOn, controlRTSOff) }
 
 // Break holds the line at space for d.
 func (s *Server) Break(d time.Duration) error {

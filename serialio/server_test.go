@@ -115,8 +115,8 @@ func TestServerEscapes(t *testing.T) {
 func TestServerControls(t *testing.T) {
 	withServer(t, func(t *testing.T, s *Server, m mockServer) {
 		m.says("stale")
-		wantErr(t, errors.Join(s.SetDTR(false), s.SetRTS(true), s.Break(time.Second), s.Flush()), nil)
-		m.hears(sub("\x05\x09", "\x05\x0b", "\x05\x05", "\x05\x06", "\x0c\x03"))
+		wantErr(t, errors.Join(s.SetDTR(false), s.Break(time.Second), s.Flush()), nil)
+		m.hears(sub("\x05\x09", "\x05\x05", "\x05\x06", "\x0c\x03"))
 		wantErr(t, s.SetReadDeadline(time.Now().Add(time.Second)), nil)
 		_, err := s.Read(make([]byte, 1))
 		wantErr(t, err, os.ErrDeadlineExceeded)

@@ -129,8 +129,8 @@ func checkOutputLines(t *testing.T, path string, other int) {
 	want("after Open", unix.TIOCM_DTR|unix.TIOCM_RTS)
 	rig.Must(t, port.SetDTR(false))
 	want("with DTR dropped", unix.TIOCM_RTS)
-	rig.Must(t, errors.Join(port.SetDTR(true), port.SetRTS(false)))
-	want("with RTS dropped", unix.TIOCM_DTR)
+	rig.Must(t, port.SetDTR(true))
+	want("with DTR raised", unix.TIOCM_DTR|unix.TIOCM_RTS)
 	rig.Must(t, port.Close())
 	want("after Close", 0)
 }

@@ -7,14 +7,16 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"syscall"
+
+	"pppq/pppd/internal/socket"
 )
 
 // List returns the status of every link on this machine, sorted by interface.
-// It looks in the folders that Listen uses. If some daemons do not answer, it
+// It looks in $PPPQ_RUN if that is set, else in /run/pppq and
+// $XDG_RUNTIME_DIR/pppq. If some daemons do not answer, it
 // returns the others' links along with an error that names them.
 func List(ctx context.Context) ([]Status, error) {
 	daemons, err := discover(ctx)
@@ -40,8 +42,8 @@ func discover(ctx context.Context) ([]*Daemon, error) {
 		}
 		faults = append(faults, err)
 	}
-	for _, dir := range dirs() {
-		paths, err := sockets(dir)
+	for _, dir := range socket.Dirs() {
+		paths, err := socket.In(dir)
 		note(nil, err)
 		for _, path := range paths {
 			asking.Go(func() { note(ask(ctx, path)) })
@@ -54,24 +56,9 @@ func discover(ctx context.Context) ([]*Daemon, error) {
 	return daemons, errors.Join(faults...)
 }
 
-// sockets lists ours alone, as $PPPQ_RUN may be shared with other programs.
-func sockets(dir string) ([]string, error) {
-	entries, err := os.ReadDir(dir)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	var paths []string
-	for _, e := range entries {
-		if ours, _ := filepath.Match(socketPattern, e.Name()); ours && e.Type()&fs.ModeSocket != 0 {
-			paths = append(paths, filepath.Join(dir, e.Name()))
-		}
-	}
-	return paths, err
-}
-
 // ask returns neither a daemon nor an error for one that is gone.
 func ask(ctx context.Context, path string) (*Daemon, error) {
-	r, err := exchange(ctx, path, statusCommand)
+	r, err := exchange(ctx, path, socket.Status)
 	if err == nil && r.Status != nil {
 		return &Daemon{*r.Status, path}, nil
 	}

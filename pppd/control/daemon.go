@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+
+	"pppq/pppd/internal/socket"
 )
 
 // ErrNoLink is matched by Find's error when no running link fits the name.
@@ -57,15 +59,15 @@ func sameDevice(a, b string) bool {
 // Redial ends the call, if there is one, and starts another at once. It does
 // not wait for either.
 func (d *Daemon) Redial(ctx context.Context) error {
-	_, err := exchange(ctx, d.path, redialCommand)
+	_, err := exchange(ctx, d.path, socket.Redial)
 	return err
 }
 
 // SetDebug turns the daemon's debug log on or off.
 func (d *Daemon) SetDebug(ctx context.Context, on bool) error {
-	command := debugOffCommand
+	command := socket.DebugOff
 	if on {
-		command = debugOnCommand
+		command = socket.DebugOn
 	}
 	_, err := exchange(ctx, d.path, command)
 	return err
@@ -74,7 +76,7 @@ func (d *Daemon) SetDebug(ctx context.Context, on bool) error {
 // Traces returns the frames that the daemon kept before its latest failures,
 // oldest first, and then those since, if there are any.
 func (d *Daemon) Traces(ctx context.Context) ([]Trace, error) {
-	r, err := exchange(ctx, d.path, tracesCommand)
+	r, err := exchange(ctx, d.path, socket.Traces)
 	return r.Traces, err
 }
 
@@ -82,7 +84,7 @@ func (d *Daemon) Traces(ctx context.Context) ([]Trace, error) {
 // The daemon calls again when the loan is closed, or when this process ends. ctx
 // bounds only the wait.
 func (d *Daemon) Borrow(ctx context.Context) (loan io.Closer, err error) {
-	s, _, err := begin(ctx, d.path, borrowCommand)
+	s, _, err := begin(ctx, d.path, socket.Borrow)
 	if err != nil {
 		return nil, err
 	}
@@ -95,7 +97,7 @@ type Capture struct{ session *session }
 
 // Capture starts a capture, which lasts until ctx ends or it is closed.
 func (d *Daemon) Capture(ctx context.Context) (*Capture, error) {
-	s, _, err := begin(ctx, d.path, captureCommand)
+	s, _, err := begin(ctx, d.path, socket.Capture)
 	if err != nil {
 		return nil, err
 	}

@@ -12,9 +12,8 @@ import (
 	"time"
 
 	"pppq/hdlc"
+	"pppq/pppd/internal/socket"
 )
-
-const traceSuffix = ".traces.json"
 
 // Frame is a frame as it crossed the line, or a damaged one, or text between
 // frames. Any secret in it has been overwritten with asterisks.
@@ -44,30 +43,15 @@ type Trace struct {
 	Frames []Frame `json:"frames"`
 }
 
-// Leave keeps traces beside the socket for LeftTraces, in place of any that an
-// earlier daemon of this name left. Only our own user and root can read them.
-func (s *Server) Leave(traces []Trace) error {
-	dir := filepath.Dir(s.path)
-	draft, err := os.CreateTemp(dir, ".traces")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(draft.Name())
-	if err := errors.Join(json.NewEncoder(draft).Encode(traces), draft.Close()); err != nil {
-		return err
-	}
-	return os.Rename(draft.Name(), filepath.Join(dir, s.name+traceSuffix))
-}
-
 // LeftTraces returns the traces of daemons that exited on a failure, oldest
 // first. name is an interface or a device, or empty for all.
 func LeftTraces(name string) ([]Trace, error) {
-	var all []Trace
+	var files [][]Trace
 	var fault error
-	for _, dir := range dirs() {
+	for _, dir := range socket.Dirs() {
 		entries, _ := os.ReadDir(dir)
 		for _, e := range entries {
-			if !strings.HasSuffix(e.Name(), traceSuffix) || !e.Type().IsRegular() {
+			if !strings.HasSuffix(e.Name(), socket.TraceSuffix) || !e.Type().IsRegular() {
 				continue
 			}
 			var traces []Trace
@@ -80,14 +64,18 @@ func LeftTraces(name string) ([]Trace, error) {
 			} else if err != nil {
 				fault = fmt.Errorf("%s: %w", e.Name(), err)
 			}
-			all = append(all, slices.DeleteFunc(traces, func(t Trace) bool {
+			traces = slices.DeleteFunc(traces, func(t Trace) bool {
 				return name != "" && name != t.Interface && !sameDevice(name, t.Device)
-			})...)
+			})
+			if len(traces) > 0 {
+				files = append(files, traces)
+			}
 		}
 	}
-	if len(all) == 0 {
+	if len(files) == 0 {
 		return nil, fault
 	}
-	slices.SortStableFunc(all, func(a, b Trace) int { return a.Time.Compare(b.Time) })
-	return all, nil
+	// Each daemon's stay in their order, which a step of the clock would upset.
+	slices.SortFunc(files, func(a, b []Trace) int { return a[len(a)-1].Time.Compare(b[len(b)-1].Time) })
+	return slices.Concat(files...), nil
 }

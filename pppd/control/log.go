@@ -1,10 +1,8 @@
 package control
 
-// LogVersion is the Version of the entries that this release writes.
-const LogVersion = 1
-
 // LogEntry is one line of an lqm-log file.
 type LogEntry struct {
+	// Version is that of the format, and so far always 1.
 	Version   int    `json:"version"`
 	Interface string `json:"interface"`
 	Device    string `json:"device"`

@@ -9,6 +9,9 @@ import (
 	"io"
 	"io/fs"
 	"net"
+	"syscall"
+
+	"pppq/pppd/internal/socket"
 )
 
 // maxReply bounds each line from a daemon.
@@ -23,24 +26,32 @@ type session struct {
 	lines  *json.Decoder
 }
 
-func dial(ctx context.Context, path string) (net.Conn, error) {
-	return withAddress(path, func(address string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, "unix", address)
-	})
+// A reply is a daemon's first line.
+type reply struct {
+	socket.Outcome
+	Status *Status `json:"status"`
+	Traces []Trace `json:"traces"`
 }
 
 // begin sends a command, and returns its reply with the connection still open.
-func begin(ctx context.Context, path, command string) (*session, reply, error) {
-	var r reply
-	conn, err := dial(ctx, path)
-	if err != nil {
-		return nil, r, err
+func begin(ctx context.Context, path string, command socket.Command) (*session, reply, error) {
+	conn, err := socket.Dial(ctx, path)
+	if errors.Is(err, syscall.EAGAIN) {
+		err = fmt.Errorf("%s: too many clients are waiting; try again, or as root", path)
 	}
+	if err != nil {
+		return nil, reply{}, err
+	}
+	return converse(ctx, conn, path, command)
+}
+
+func converse(ctx context.Context, conn net.Conn, path string, command socket.Command) (*session, reply, error) {
+	var r reply
 	s := &session{ctx: ctx, conn: conn, budget: io.LimitedReader{R: conn}}
 	s.lines, s.unbind = json.NewDecoder(&s.budget), context.AfterFunc(ctx, func() { _ = conn.Close() })
-	if _, err = io.WriteString(conn, command+"\n"); err == nil {
-		err = s.read(&r)
-	}
+	// A daemon that has hung up already may have said why.
+	_, _ = io.WriteString(conn, string(command)+"\n")
+	err := s.read(&r)
 	switch {
 	case err != nil && ctx.Err() != nil:
 		err = fmt.Errorf("%s: no answer (%w); check whether its daemon is stopped", path, ctx.Err())
@@ -58,8 +69,8 @@ func begin(ctx context.Context, path, command string) (*session, reply, error) {
 }
 
 // exchange is for a command that has one reply.
-func exchange(ctx context.Context, path, command string) (reply, error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+func exchange(ctx context.Context, path string, command socket.Command) (reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, socket.Timeout)
 	defer cancel()
 	s, r, err := begin(ctx, path, command)
 	if err == nil {
@@ -70,7 +81,9 @@ func exchange(ctx context.Context, path, command string) (reply, error) {
 
 func (s *session) read(into any) error {
 	s.budget.N = maxReply
-	if err := s.lines.Decode(into); err != nil {
+	if err := s.lines.Decode(into); err != nil && s.budget.N == 0 {
+		return fmt.Errorf("the reply is over %d MiB long; check that this socket is a pppqd's", maxReply>>20)
+	} else if err != nil {
 		return cmp.Or(s.ctx.Err(), err)
 	}
 	return nil

@@ -58,7 +58,8 @@ func (c *call) connect(ctx context.Context) error {
 }
 
 func (c *call) runLink(ctx context.Context) error {
-	link, err := c.newLink()
+	loan := c.line.Lend()
+	link, err := c.newLink(loan)
 	if err != nil {
 		return failure{exitOptions, err}
 	}
@@ -76,7 +77,10 @@ func (c *call) runLink(ctx context.Context) error {
 	up := c.network.begin()
 	var watcher sync.WaitGroup
 	watcher.Go(func() { c.watch(ctx, up, hangUp) })
+	running, ended := context.WithCancel(context.Background())
+	watcher.Go(func() { c.signals.hurry(running, func() { _ = loan.Close() }) })
 	cause := link.Run(ctx)
+	ended()
 	asked := context.Cause(ctx)
 	hangUp(nil)
 	watcher.Wait()

@@ -20,15 +20,14 @@ import (
 	"pppq/pppd/daemon/internal/logging"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/pidfile"
+	"pppq/pppd/daemon/internal/server"
 	"pppq/pppd/daemon/internal/spool"
 	"pppq/pppd/daemon/internal/transport"
 	"pppq/pppd/daemon/internal/tun"
 )
 
-const (
-	// hookPatience is how long a hook may hold back the next one.
-	hookPatience = 10 * time.Second
-)
+// hookPatience is how long a hook may hold back the next one.
+const hookPatience = 10 * time.Second
 
 // A daemon is what outlives each call.
 type daemon struct {
@@ -49,7 +48,7 @@ type daemon struct {
 	scripts   *scripts
 	chat      builtinChat
 	tap       capture.Tap
-	server    *control.Server // nil if there is no socket
+	server    *server.Server // nil if there is no socket
 	journal   journal
 	observers []*observer[control.Record]
 	recording *spool.Spool // nil without the record option
@@ -158,10 +157,13 @@ func (d *daemon) describeOptions() {
 	}
 }
 
-func (d *daemon) openFiles() (err error) {
-	if d.journal.file, err = d.appendTo("lqm-log", d.opt.QualityLog, 0o644); err != nil {
+func (d *daemon) openFiles() error {
+	file, err := d.appendTo("lqm-log", d.opt.QualityLog, 0o644)
+	if err != nil {
 		return err
 	}
+	d.journal.keepIn(file, func(n int) { d.log.Warnf("lqm-log: %d events came too fast and were left out", n) })
+	d.atExit(d.journal.events.Flush)
 	d.recording, err = d.appendTo("record", d.opt.Line.Record, 0o600)
 	return err
 }
@@ -223,12 +225,11 @@ func (d *daemon) setUpAddresses() {
 
 // serveStatus may fail, as may writePIDFiles: the link matters more than they do.
 func (d *daemon) serveStatus() {
-	if server, err := control.Listen(d.name, d.journal.status); err != nil {
+	if s, err := server.Listen(d.name, d.served()); err != nil {
 		d.log.Warnf("pppq status will not show this link: %v; set PPPQ_RUN to a folder that can be written", err)
 	} else {
-		d.server = server
-		server.Obey(d.orders())
-		d.atExit(func() { d.tap.Close(); _ = server.Close() })
+		d.server = s
+		d.atExit(func() { d.tap.Close(); s.Close() })
 	}
 }
 

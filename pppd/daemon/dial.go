@@ -187,6 +187,12 @@ func (c *call) disconnect() {
 	}
 	ctx, end := c.signals.stage(signalsOnly)
 	defer end()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go c.signals.hurry(ctx, func() {
+		c.log.Warnf("The disconnect script has not ended in %v; stopping it", exitPatience)
+		cancel()
+	})
 	c.line.IgnoreCarrier()
 	if err := c.script(ctx, c.opt.Line.Disconnect); err != nil {
 		c.log.Warnf("disconnect script failed: %v", err)

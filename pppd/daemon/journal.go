@@ -9,10 +9,12 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"time"
 
 	"pppq/pppd"
 	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/spool"
+	"pppq/pppd/daemon/internal/throttle"
 )
 
 // Periods and events have a bound each, so that a quiet day does not push out
@@ -22,15 +24,26 @@ const (
 	keptEvents  = 60
 )
 
+// logVersion is the version of lqm-log's format.
+const logVersion = 1
+
 // A journal is what the daemon knows of its calls, for status and lqm-log.
 type journal struct {
 	file *spool.Spool // nil without lqm-log
+	// events paces those that a peer can cause at will, as by renegotiating.
+	events *throttle.Throttle
 
 	mu            sync.Mutex
 	iface, device string
 	link          *pppd.Link // the latest
 	cause         *string
 	history       []control.Record
+	clock         wallClock
+}
+
+// keepIn has the journal write lqm-log, if file is not nil.
+func (j *journal) keepIn(file *spool.Spool, leftOut func(events int)) {
+	j.file, j.events = file, throttle.New(300, time.Second, leftOut)
 }
 
 func (j *journal) name(iface, device string) {
@@ -69,8 +82,8 @@ func (j *journal) add(r control.Record) {
 			break
 		}
 	}
-	if j.file != nil {
-		line, err := json.Marshal(control.LogEntry{Version: control.LogVersion, Interface: j.iface, Device: j.device, Record: r})
+	if j.file != nil && (r.Period != nil || j.events.Allow()) {
+		line, err := json.Marshal(control.LogEntry{Version: logVersion, Interface: j.iface, Device: j.device, Record: r})
 		if err == nil {
 			j.file.Put(append(line, '\n'))
 		}
@@ -88,6 +101,9 @@ func (j *journal) status() control.Status {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	s.Interface, s.Device, s.PID = j.iface, j.device, os.Getpid()
+	if s.Since != nil {
+		s.Since = new(j.clock.restate(*s.Since, time.Now()))
+	}
 	s.Cause = cmp.Or(j.cause, s.Cause)
 	// A list is never null, so that scripts can always iterate over it.
 	s.History = append([]control.Record{}, j.history...)

@@ -29,6 +29,24 @@ func TestPeriodsDoNotPushOutEvents(t *testing.T) {
 	}
 }
 
+func TestRenegotiationCannotFloodTheLog(t *testing.T) {
+	var out bytes.Buffer
+	leftOut := 0
+	synctest.Test(t, func(*testing.T) {
+		var j journal
+		j.keepIn(spool.New(&out, nil), func(n int) { leftOut += n })
+		for range 1000 {
+			j.add(control.Record{Kind: control.KindUp})
+		}
+		j.add(control.Record{Kind: control.KindPeriod, Period: &control.Period{}})
+		j.events.Flush()
+		j.file.Close()
+	})
+	if lines := bytes.Count(out.Bytes(), []byte("\n")); lines != 301 || leftOut != 700 {
+		t.Errorf("wrote %d lines and left out %d, want 301 and 700", lines, leftOut)
+	}
+}
+
 // The sample was written by the first release. Every key and value in it must
 // survive reading and writing by this one.
 func TestLogOfVersion1StillOpens(t *testing.T) {
@@ -40,7 +58,8 @@ func TestLogOfVersion1StillOpens(t *testing.T) {
 		must(t, json.Unmarshal(line, &entry))
 		kinds[entry.Kind] = true
 		var out bytes.Buffer
-		j := journal{iface: entry.Interface, device: entry.Device, file: spool.New(&out, nil)}
+		j := journal{iface: entry.Interface, device: entry.Device}
+		j.keepIn(spool.New(&out, nil), nil)
 		j.add(entry.Record)
 		j.file.Close()
 		var old, now any

@@ -79,14 +79,7 @@ func newNetwork(o *options.Options, log logrus.FieldLogger, t *tun.Interface, s 
 
 func (n *network) lost() { close(n.gone) }
 
-func (n *network) isLost() bool {
-	select {
-	case <-n.gone:
-		return true
-	default:
-		return false
-	}
-}
+func (n *network) isLost() bool { return isClosed(n.gone) }
 
 // begin starts a call. The channel closes when traffic can first pass.
 func (n *network) begin() <-chan struct{} {

@@ -8,6 +8,7 @@ import (
 
 	"pppq/pppd"
 	"pppq/pppd/control"
+	"pppq/pppd/daemon/internal/server"
 )
 
 var (
@@ -24,8 +25,11 @@ type order struct {
 	returned <-chan struct{}
 }
 
-func (d *daemon) orders() control.Orders {
-	return control.Orders{Redial: d.redial, SetDebug: d.log.SetDebug, Lend: d.lend, Capture: d.tap.Listen, Traces: d.traces}
+func (d *daemon) served() server.Link {
+	return server.Link{
+		Status: d.journal.status, Redial: d.redial, SetDebug: d.log.SetDebug,
+		Lend: d.lend, Capture: d.tap.Listen, Traces: d.traces,
+	}
 }
 
 func (d *daemon) redial() error {

@@ -3,6 +3,7 @@
 package daemon
 
 import (
+	"bytes"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -19,6 +20,10 @@ func (n *network) usePeerDNS(servers []netip.Addr) {
 	// In place, as the file is often a link to somewhere that can be written.
 	write := func(dir string) (string, error) {
 		path := filepath.Join(dir, "resolv.conf")
+		// A peer may renegotiate without end, and flash wears out.
+		if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, text) {
+			return path, nil
+		}
 		err := os.WriteFile(path, text, 0o644)
 		if err == nil {
 			_ = os.Chmod(path, 0o644) // every user resolves names, whatever our umask

@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"cmp"
+	"io"
 	"path/filepath"
 
 	"pppq/pppd"
@@ -23,9 +24,9 @@ func (d *daemon) setUpShim() (err error) {
 }
 
 // newLink makes a link of our own, or one that relays pppd's.
-func (c *call) newLink() (*pppd.Link, error) {
+func (c *call) newLink(line io.ReadWriteCloser) (*pppd.Link, error) {
 	if c.opt.Shim {
-		return pppd.NewShim(c.line.Lend(), c.above.Lend(), c.config)
+		return pppd.NewShim(line, c.above.Lend(), c.config)
 	}
-	return pppd.NewLink(c.line.Lend(), c.iface, c.config)
+	return pppd.NewLink(line, c.iface, c.config)
 }

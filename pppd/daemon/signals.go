@@ -9,12 +9,16 @@ import (
 	"os/signal"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/logging"
 )
+
+// exitPatience is what LCP, and then the disconnect command, get to hang up on the way out.
+const exitPatience = 10 * time.Second
 
 var causeOfSignal = map[syscall.Signal]*pppd.Cause{
 	syscall.SIGHUP:  {Text: "Hangup (SIGHUP)"},
@@ -38,9 +42,9 @@ type signals struct {
 	mu       sync.Mutex
 	cancel   context.CancelCauseFunc // of the stage under way, if any
 	pending  *pppd.Cause             // arrived between two stages
-	quitting bool
-	order    *order // given, and not yet carried out
-	heeding  heed   // of the stage under way
+	quitting chan struct{}           // closed by SIGINT or SIGTERM
+	order    *order                  // given, and not yet carried out
+	heeding  heed                    // of the stage under way
 }
 
 // heed says what may end a stage.
@@ -52,6 +56,7 @@ const (
 )
 
 func (s *signals) watch(log *logging.Log) {
+	s.quitting = make(chan struct{})
 	arrivals := make(chan os.Signal, 8)
 	// Catching SIGPIPE keeps a closed standard output from killing us.
 	signal.Notify(arrivals, syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGPIPE)
@@ -70,7 +75,9 @@ func (s *signals) watch(log *logging.Log) {
 func (s *signals) deliver(cause *pppd.Cause, quit bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.quitting = s.quitting || quit
+	if quit && !s.quit() {
+		close(s.quitting)
+	}
 	if s.cancel == nil {
 		s.pending = cause
 		return
@@ -102,10 +109,27 @@ func (s *signals) stage(h heed) (ctx context.Context, end func()) {
 }
 
 // quit reports whether SIGINT or SIGTERM has come.
-func (s *signals) quit() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.quitting
+func (s *signals) quit() bool { return isClosed(s.quitting) }
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
+// hurry calls cutShort if ctx lasts for exitPatience after SIGINT or SIGTERM. So
+// no step of hanging up can keep the daemon from exiting.
+func (s *signals) hurry(ctx context.Context, cutShort func()) {
+	select {
+	case <-s.quitting:
+		if pause(ctx, exitPatience) {
+			cutShort()
+		}
+	case <-ctx.Done():
+	}
 }
 
 // give ends the stage under way for the sake of an order.
@@ -113,7 +137,7 @@ func (s *signals) give(o *order, log logrus.FieldLogger) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
-	case s.quitting:
+	case s.quit():
 		return errors.New("the daemon is exiting")
 	case s.order != nil && s.order.cause == causeLent:
 		return errors.New("the port is lent to another program; wait for it to finish")

@@ -61,3 +61,31 @@ func TestFaultsAreLoggedAndStallNothing(t *testing.T) {
 		t.Errorf("an absent default hook was logged:\n%s", got)
 	}
 }
+
+func TestHooksInFlightAreLimited(t *testing.T) {
+	log, seen := test.NewNullLogger()
+	r := NewRunner(log, time.Millisecond)
+	const most, extra = 21, 3
+	for range most + extra {
+		<-r.Run(IPv4, shell("exec sleep 1000"))
+	}
+	r.Close(time.Millisecond)
+	r.busy.Wait()
+	if got := messages(seen); strings.Count(got, "signal: killed") != extra || strings.Count(got, "sending SIGTERM") != most {
+		t.Errorf("want %d killed and %d left:\n%s", extra, most, got)
+	}
+}
+
+func TestWaitingHooksGiveWayToNewer(t *testing.T) {
+	log, seen := test.NewNullLogger()
+	r := &Runner{log: log} // which takes none from its queue, as behind a slow hook
+	r.queues[IPv4] = make(chan job, maxWaiting)
+	oldest := r.Run(IPv4, Hook{Path: "oldest"})
+	for range 32 {
+		r.Run(IPv4, Hook{Path: "newer"})
+	}
+	<-oldest
+	if got := messages(seen); got != "Script oldest skipped: too many are waiting\n" {
+		t.Errorf("got %q", got)
+	}
+}

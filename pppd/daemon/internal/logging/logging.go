@@ -7,14 +7,17 @@ import (
 	"io"
 	"net"
 	"os"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"pppq/pppd/daemon/internal/spool"
+	"pppq/pppd/daemon/internal/throttle"
 )
+
+// lineCost is the bytes that count as one line against the limits on rate.
+const lineCost = 128
 
 // Config says where the lines go.
 type Config struct {
@@ -34,8 +37,8 @@ type Log struct {
 	quiet  bool
 	muted  atomic.Bool
 
-	mu            sync.Mutex
-	normal, debug bucket
+	// Errors say why a link ended, so no flood of lesser lines may push them out.
+	errors, normal, debug *throttle.Throttle
 }
 
 // New starts a log. Close it to write the last lines.
@@ -44,19 +47,29 @@ func New(c Config) *Log {
 		Logger: logrus.New(),
 		tag:    c.Tag,
 		quiet:  c.Quiet,
-		normal: bucket{every: 100 * time.Millisecond, burst: 300},
-		debug:  bucket{every: 2 * time.Millisecond, burst: 2000},
 	}
+	leftOut := func(n int) {
+		l.emit(time.Now(), logrus.WarnLevel, fmt.Sprintf("%d log lines came too fast and were left out", n))
+	}
+	l.errors = throttle.New(300, time.Second, leftOut)
+	l.normal = throttle.New(1000, time.Second/2, leftOut)
+	l.debug = throttle.New(2000, time.Second/500, leftOut)
 	if c.Output != nil {
 		l.output = spool.New(c.Output, func(err error, dropped int) {
 			if err == nil {
 				l.Warnf("%d log lines were lost while the output was blocked or full", dropped)
+			} else {
+				l.Syslog("Log lines are being lost: " + err.Error())
 			}
 		})
 	}
 	if c.Syslog != "" {
-		// Many gateways run no syslog, so its absence is not news.
-		l.syslog = spool.New(&socket{path: c.Syslog}, func(error, int) {})
+		// Many gateways run no syslog, so its absence is news only once it is back.
+		l.syslog = spool.New(&socket{path: c.Syslog}, func(err error, dropped int) {
+			if err == nil {
+				l.Syslog(fmt.Sprintf("%d log lines were lost while syslog was blocked or absent", dropped))
+			}
+		})
 	}
 	l.SetOutput(io.Discard)
 	l.SetFormatter(dispatcher{l})
@@ -85,6 +98,9 @@ func (l *Log) CloseOutput() {
 
 // Close writes what is queued.
 func (l *Log) Close() {
+	l.errors.Flush()
+	l.normal.Flush()
+	l.debug.Flush()
 	l.CloseOutput()
 	if l.syslog != nil {
 		l.syslog.Close()
@@ -95,23 +111,18 @@ func (l *Log) Close() {
 type dispatcher struct{ *Log }
 
 func (d dispatcher) Format(e *logrus.Entry) ([]byte, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	// Errors say why a link ended, so they always pass.
-	if e.Level > logrus.ErrorLevel {
-		b := &d.normal
-		if e.Level >= logrus.DebugLevel {
-			b = &d.debug
-		}
-		ok, refused := b.take(time.Now())
-		if !ok {
-			return nil, nil
-		}
-		if refused > 0 {
-			d.emit(e.Time, logrus.WarnLevel, fmt.Sprintf("%d log lines came too fast and were left out", refused))
-		}
+	limit := d.normal
+	if e.Level <= logrus.ErrorLevel {
+		limit = d.errors
+	} else if e.Level >= logrus.DebugLevel {
+		limit = d.debug
 	}
-	d.emit(e.Time, e.Level, format(e))
+	// Charging for a line before it is formatted keeps a flood cheap.
+	if limit.Allow() {
+		line := format(e)
+		limit.Charge(len(line) / lineCost)
+		d.emit(e.Time, e.Level, line)
+	}
 	return nil, nil
 }
 
@@ -132,28 +143,6 @@ func (l *Log) emitSyslog(at time.Time, level logrus.Level, line string) {
 		severity := [...]int{2, 2, 3, 4, 6, 7, 7}[level]
 		l.syslog.Put(fmt.Appendf(nil, "<%d>%s %s[%d]: %s\n", daemonFacility|severity, at.Format(time.Stamp), l.tag, os.Getpid(), line))
 	}
-}
-
-// A bucket lets through a burst of lines, and then one every so often.
-type bucket struct {
-	every   time.Duration
-	burst   int
-	full    time.Time // when it will have filled again
-	refused int
-}
-
-// take reports whether a line may pass, and if so how many before it did not.
-func (b *bucket) take(now time.Time) (ok bool, refused int) {
-	if b.full.Before(now) {
-		b.full = now
-	}
-	if b.full.Sub(now) >= time.Duration(b.burst)*b.every {
-		b.refused++
-		return false, 0
-	}
-	b.full = b.full.Add(b.every)
-	refused, b.refused = b.refused, 0
-	return true, refused
 }
 
 // A socket writes to syslog, which may start after us or be restarted.

@@ -30,16 +30,41 @@ func TestFloodIsLimitedButErrorsPass(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var out bytes.Buffer
 		l := New(Config{Output: &out})
-		for range 1000 {
+		for range 1700 {
 			l.Info("flood")
 		}
 		l.Error("cause")
-		time.Sleep(time.Second)
+		time.Sleep(time.Minute)
 		l.Info("calm")
 		l.Close()
-		want := strings.Repeat("flood\n", 300) + "cause\n700 log lines came too fast and were left out\ncalm\n"
+		want := strings.Repeat("flood\n", 1000) + "cause\n700 log lines came too fast and were left out\ncalm\n"
 		if out.String() != want {
 			t.Errorf("got %q", strings.ReplaceAll(out.String(), "flood\n", "."))
+		}
+	})
+}
+
+func TestAnHourOfFloodHasABoundedSize(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var out bytes.Buffer
+		l := New(Config{Output: &out})
+		const lines = 2 * 5 * 3600
+		long := strings.Repeat("x", 2000)
+		for range lines / 2 {
+			l.Warn(long)
+			l.Error(long)
+			time.Sleep(time.Second / 5)
+		}
+		l.Close()
+		accounted := strings.Count(out.String(), long)
+		for line := range strings.Lines(out.String()) {
+			var n int
+			_, _ = fmt.Sscanf(line, "%d log lines came too fast", &n)
+			accounted += n
+		}
+		const notices = 2 * 360 * 50
+		if most := (1300+3*3600)*128 + notices; out.Len() > most || accounted != lines {
+			t.Errorf("%d bytes account for %d lines, want at most %d for %d", out.Len(), accounted, most, lines)
 		}
 	})
 }
@@ -47,10 +72,12 @@ func TestFloodIsLimitedButErrorsPass(t *testing.T) {
 func TestStuckOutputBlocksNobody(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, w := io.Pipe()
-		l := New(Config{Output: w})
+		l := New(Config{Output: w, Debug: true})
 		start := time.Now()
 		for range 1000 {
 			l.Error(strings.Repeat("x", 1000))
+			l.Warn(strings.Repeat("x", 1000))
+			l.Debug(strings.Repeat("x", 1000))
 		}
 		if waited := time.Since(start); waited != 0 {
 			t.Errorf("logging took %v", waited)

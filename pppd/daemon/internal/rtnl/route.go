@@ -44,27 +44,43 @@ func Defaults(ipv6 bool) ([]Default, error) {
 	req.AddData(&nl.RtMsg{RtMsg: unix.RtMsg{Family: family(ipv6)}})
 	var found []Default
 	err := req.ExecuteIter(unix.NETLINK_ROUTE, unix.RTM_NEWROUTE, func(b []byte) bool {
-		msg := nl.DeserializeRtMsg(b)
-		if msg.Family != family(ipv6) || msg.Dst_len != 0 || msg.Table != unix.RT_TABLE_MAIN || msg.Type != unix.RTN_UNICAST {
-			return true
+		if d, ok := parseDefault(b); ok && d.IPv6 == ipv6 {
+			found = append(found, d)
 		}
-		d := Default{IPv6: ipv6}
-		attributes, _ := nl.ParseRouteAttr(b[msg.Len():]) // the kernel's are well formed
-		for _, a := range attributes {
-			switch a.Attr.Type {
-			case unix.RTA_OIF:
-				d.Interface = int(binary.NativeEndian.Uint32(a.Value))
-			case unix.RTA_PRIORITY:
-				d.Metric = binary.NativeEndian.Uint32(a.Value)
-			case unix.RTA_GATEWAY:
-				d.Gateway, _ = netip.AddrFromSlice(a.Value)
-			}
-		}
-		found = append(found, d)
 		return true
 	})
 	if errors.Is(err, nl.ErrDumpInterrupted) {
 		err = nil
 	}
 	return found, err
+}
+
+// parseDefault reads the body of an RTM_NEWROUTE, if that is a default route.
+func parseDefault(b []byte) (d Default, ok bool) {
+	if len(b) < unix.SizeofRtMsg {
+		return d, false
+	}
+	msg := nl.DeserializeRtMsg(b)
+	if msg.Family != family(false) && msg.Family != family(true) ||
+		msg.Dst_len != 0 || msg.Table != unix.RT_TABLE_MAIN || msg.Type != unix.RTN_UNICAST {
+		return d, false
+	}
+	d.IPv6 = msg.Family == family(true)
+	// Not nl.ParseRouteAttr, which panics if the last attribute lacks its padding.
+	for b = b[unix.SizeofRtMsg:]; len(b) >= unix.SizeofRtAttr; {
+		size, kind := int(binary.NativeEndian.Uint16(b)), binary.NativeEndian.Uint16(b[2:])
+		if size < unix.SizeofRtAttr || size > len(b) {
+			return d, false
+		}
+		switch value := b[unix.SizeofRtAttr:size]; {
+		case kind == unix.RTA_OIF && len(value) == 4:
+			d.Interface = int(binary.NativeEndian.Uint32(value))
+		case kind == unix.RTA_PRIORITY && len(value) == 4:
+			d.Metric = binary.NativeEndian.Uint32(value)
+		case kind == unix.RTA_GATEWAY:
+			d.Gateway, _ = netip.AddrFromSlice(value)
+		}
+		b = b[min((size+3)&^3, len(b)):]
+	}
+	return d, true
 }

@@ -1,3 +1,5 @@
+//go:build linux
+
 package spool
 
 import (
@@ -7,8 +9,16 @@ import (
 	"syscall"
 )
 
+// A file system is left this much room, or this share of its size if that is less.
+const (
+	reserveBytes = 16 << 20
+	reserveShare = 20 // a twentieth
+)
+
+var errNearlyFull = errors.New("the disk is nearly full")
+
 // A File appends records to a path. It follows the path when the file is
-// rotated, and leaves no half record behind when the disk fills.
+// rotated, and never takes the last of a disk, nor leaves half a record.
 type File struct {
 	path string
 	perm fs.FileMode
@@ -48,6 +58,9 @@ func (f *File) Write(record []byte) (int, error) {
 	if err != nil {
 		return 0, err
 	}
+	if before.Mode().IsRegular() && f.nearlyFull() {
+		return 0, errNearlyFull
+	}
 	n, err := f.f.Write(record)
 	if err != nil && n > 0 && before.Mode().IsRegular() {
 		// Cut only our own bytes: another daemon may share the file.
@@ -56,4 +69,13 @@ func (f *File) Write(record []byte) (int, error) {
 		}
 	}
 	return n, err
+}
+
+func (f *File) nearlyFull() bool {
+	var disk syscall.Statfs_t
+	if syscall.Statfs(f.path, &disk) != nil {
+		return false
+	}
+	block := uint64(disk.Bsize)
+	return disk.Bavail*block < min(reserveBytes, disk.Blocks*block/reserveShare)
 }

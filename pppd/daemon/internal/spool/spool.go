@@ -14,10 +14,12 @@ const (
 	limit = 256 << 10 // bytes waiting
 	// linger is how long Close waits for an output that takes nothing.
 	linger = time.Second
+	// lingers bounds the wait for an output that takes little.
+	lingers = 3
 )
 
-// ErrBlocked is reported when records are dropped for want of room.
-var ErrBlocked = errors.New("the output is blocked")
+// errBlocked is reported when records are dropped for want of room.
+var errBlocked = errors.New("the output is blocked")
 
 // A Spool passes each record to its output in one Write, or drops it whole.
 type Spool struct {
@@ -56,7 +58,7 @@ func (s *Spool) Put(record []byte) {
 	}
 	s.mu.Unlock()
 	if !fits {
-		s.drop(ErrBlocked)
+		s.drop(errBlocked)
 	}
 }
 
@@ -99,7 +101,7 @@ func (s *Spool) write(record []byte) {
 	}
 }
 
-// Close writes what is queued, unless the output is stuck.
+// Close writes what is queued, unless the output is stuck or slow.
 func (s *Spool) Close() {
 	s.mu.Lock()
 	if !s.closed {
@@ -107,7 +109,8 @@ func (s *Spool) Close() {
 		close(s.wake)
 	}
 	s.mu.Unlock()
-	for before := -1; ; {
+	before := -1
+	for range lingers {
 		s.mu.Lock()
 		left := s.size
 		s.mu.Unlock()

@@ -1,3 +1,5 @@
+//go:build linux
+
 package spool
 
 import (
@@ -9,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 	"testing/synctest"
+	"time"
 )
 
 type output func([]byte) error
@@ -33,9 +36,23 @@ func TestBlockedOutputDropsWholeRecords(t *testing.T) {
 		s.Close() // must return although the output is stuck
 		close(release)
 		synctest.Wait()
-		if want := []outcome{{ErrBlocked, 1}, {nil, 6}}; got.Len() != limit || !slices.Equal(reports, want) {
+		if want := []outcome{{errBlocked, 1}, {nil, 6}}; got.Len() != limit || !slices.Equal(reports, want) {
 			t.Errorf("wrote %d bytes and reported %v, want %d and %v", got.Len(), reports, limit, want)
 		}
+	})
+}
+
+func TestSlowOutputCannotHoldUpClose(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := New(output(func([]byte) error { time.Sleep(linger / 2); return nil }), nil)
+		for range 1000 {
+			s.Put([]byte("x"))
+		}
+		start := time.Now()
+		if s.Close(); time.Since(start) != 3*time.Second {
+			t.Errorf("Close took %v", time.Since(start))
+		}
+		<-s.done
 	})
 }
 

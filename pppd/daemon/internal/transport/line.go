@@ -97,7 +97,7 @@ func (l *Line) write(p []byte) (int, error) {
 }
 
 // interrupt wakes any Read or Write, and fails later ones until resume.
-func (l *Line) interrupt() { l.setDeadline(time.Unix(1, 0)) }
+func (l *Line) interrupt() { l.setDeadline(time.Now()) }
 
 func (l *Line) resume() { l.setDeadline(time.Time{}) }
 

@@ -117,11 +117,26 @@ func OpenStdio() (*Line, error) {
 	}
 	restore := makeRaw(0)
 	return &Line{stream: s, name: "stdio", release: func() {
+		dropHeldOutput(1)
 		restore()
 		for fd, was := range flags {
 			_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, was)
 		}
 	}}, nil
+}
+
+// dropHeldOutput gives a terminal's output two seconds to leave. If flow control
+// holds it back, the kernel would delay our exit by 30 s.
+func dropHeldOutput(fd int) {
+	for start := time.Now(); term.IsTerminal(fd); time.Sleep(10 * time.Millisecond) {
+		if n, err := unix.IoctlGetUint32(fd, unix.TIOCOUTQ); n == 0 || err != nil {
+			return
+		}
+		if time.Since(start) > 2*time.Second {
+			_ = unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCOFLUSH)
+			return
+		}
+	}
 }
 
 // makeRaw stops a terminal from echoing and editing. It leaves alone one that does

@@ -16,7 +16,11 @@ import (
 	"pppq/serialio"
 )
 
-const shellPath = "/bin/sh"
+const (
+	shellPath = "/bin/sh"
+	// longestLine is where a line of standard error is broken.
+	longestLine = 1024
+)
 
 // A Shell runs the commands of options such as connect and pty.
 type Shell struct {
@@ -48,6 +52,10 @@ func (sh *Shell) command(ctx context.Context, command string, line *os.File) *ex
 
 func wait(cmd *exec.Cmd) error {
 	err := cmd.Wait()
+	// If it had to be killed, its children may be as deaf, and would keep the line.
+	if state := cmd.ProcessState; state != nil && cmd.SysProcAttr.Setpgid && state.Sys().(syscall.WaitStatus).Signal() == syscall.SIGKILL {
+		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
+	}
 	cmd.Stderr.(*stderr).flush()
 	if errors.Is(err, exec.ErrWaitDelay) { // it left a process behind, as it may
 		return nil
@@ -62,9 +70,8 @@ type stderr struct {
 }
 
 func (s *stderr) Write(p []byte) (int, error) {
-	const longest = 1024
 	for _, c := range p {
-		if c == '\n' || len(s.line) == longest {
+		if c == '\n' || len(s.line) == longestLine {
 			s.flush()
 		}
 		s.line = append(s.line, c)

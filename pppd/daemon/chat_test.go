@@ -1,0 +1,22 @@
+//go:build linux
+
+package daemon
+
+import (
+	"strings"
+	"testing"
+)
+
+func FuzzReplaceWord(f *testing.F) {
+	f.Add("/sbin/chat -v '' ATZ;(/usr/sbin/chat)&&/sbin/chatter /sbin/chat")
+	f.Fuzz(func(t *testing.T, command string) {
+		const old, with = "/sbin/chat", "\x00" // which no command can hold
+		if strings.Contains(command, with) {
+			return
+		}
+		got := replaceWord(command+" "+old, old, with)
+		if strings.ReplaceAll(got, with, old) != command+" "+old || !strings.HasSuffix(got, with) {
+			t.Errorf("%q became %q", command, got)
+		}
+	})
+}

@@ -1,0 +1,130 @@
+//go:build linux
+
+package server
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"pppq/pppd/control"
+	"pppq/pppd/internal/socket"
+)
+
+const maxRequest = 1024 // bytes, with the line end
+
+var (
+	errUnknown = errors.New("this daemon does not know that command; check that it is as new as this program")
+	errDenied  = errors.New("only root and the daemon's own user may do this; try sudo")
+	errTooLong = fmt.Errorf("the request is over %d bytes long; send one command and a line end", maxRequest)
+	errTooSlow = fmt.Errorf("no request came within %v, or before %d other clients; send one command and a line end", socket.Timeout, maxClients)
+)
+
+func (s *Server) serve(c *client) {
+	line, err := bufio.NewReaderSize(c, maxRequest).ReadSlice('\n')
+	switch command := socket.Command(strings.TrimSpace(string(line))); {
+	case errors.Is(err, bufio.ErrBufferFull):
+		c.answer(errTooLong)
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		_ = c.SetDeadline(time.Now().Add(socket.Timeout)) // a first short write never waits
+		c.answer(errTooSlow)
+	case command == "":
+	case command == socket.Status:
+		_ = writeStatus(c, s.link.Status())
+	case !c.mayOrder():
+		c.answer(errDenied)
+	default:
+		s.obey(c, command)
+	}
+}
+
+// answer reports whether the client was told of a success.
+func (c *client) answer(err error) bool {
+	o := socket.Outcome{OK: err == nil, Denied: errors.Is(err, errDenied)}
+	if err != nil {
+		o.Error = err.Error()
+	}
+	return json.NewEncoder(c).Encode(o) == nil && o.OK
+}
+
+func (s *Server) obey(c *client, command socket.Command) {
+	switch command {
+	case socket.Redial:
+		c.answer(s.link.Redial())
+	case socket.DebugOn, socket.DebugOff:
+		s.link.SetDebug(command == socket.DebugOn)
+		c.answer(nil)
+	case socket.Traces:
+		_ = json.NewEncoder(c).Encode(struct {
+			socket.Outcome
+			Traces []control.Trace `json:"traces,omitempty"`
+		}{socket.Outcome{OK: true}, s.link.Traces()})
+	case socket.Borrow:
+		if ctx, err := s.hold(c); err != nil {
+			c.answer(err)
+		} else if c.answer(s.link.Lend(ctx)) {
+			<-ctx.Done()
+		}
+	case socket.Capture:
+		if ctx, err := s.hold(c); err != nil {
+			c.answer(err)
+		} else if frames := s.link.Capture(ctx); c.answer(nil) {
+			stream(ctx, frames, json.NewEncoder(c))
+		}
+	default:
+		c.answer(errUnknown)
+	}
+}
+
+func stream(ctx context.Context, frames <-chan control.Frame, out *json.Encoder) {
+	for {
+		select {
+		case f, open := <-frames:
+			if !open || out.Encode(f) != nil {
+				return
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// writeStatus writes a reply with the history one record at a time. Encoded at
+// once, it would cost the daemon half a megabyte for each client.
+func writeStatus(to io.Writer, s control.Status) error {
+	head, err := json.Marshal(struct {
+		control.Status
+		History []control.Record `json:"history,omitempty"` // hides the real one
+	}{Status: s})
+	if err != nil {
+		return err
+	}
+	w := bufio.NewWriter(to)
+	fmt.Fprintf(w, `{"status":%s,"history":[`, head[:len(head)-1])
+	records := json.NewEncoder(withoutNewline{w})
+	for i := range s.History {
+		if i > 0 {
+			_ = w.WriteByte(',')
+		}
+		if err := records.Encode(&s.History[i]); err != nil {
+			return err
+		}
+	}
+	_, _ = w.WriteString("]}}\n")
+	return w.Flush()
+}
+
+// withoutNewline drops the newline that a json.Encoder puts after each value.
+type withoutNewline struct{ io.Writer }
+
+func (w withoutNewline) Write(p []byte) (int, error) {
+	_, err := w.Writer.Write(bytes.TrimSuffix(p, []byte("\n")))
+	return len(p), err
+}

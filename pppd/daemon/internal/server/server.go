@@ -1,0 +1,143 @@
+//go:build linux
+
+// Package server is the daemon's end of the control socket. A client sends one
+// line with a command, and gets one line of JSON.
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+
+	"pppq/pppd/control"
+	"pppq/pppd/internal/socket"
+)
+
+// A Link is what a server serves. Each function may be called from several
+// goroutines at once. All but Status are for root and our own user alone.
+type Link struct {
+	Status func() control.Status
+	// Redial ends the call, if there is one, and starts another.
+	Redial   func() error
+	SetDebug func(on bool)
+	// Lend returns once the port is free. It is taken back when ctx ends.
+	Lend func(ctx context.Context) error
+	// Capture delivers frames until ctx ends. The daemon closes the channel when
+	// it exits.
+	Capture func(ctx context.Context) <-chan control.Frame
+	Traces  func() []control.Trace
+}
+
+// A Server serves one link.
+type Server struct {
+	name, path      string
+	link            Link
+	public, private *net.UnixListener
+	busy            sync.WaitGroup
+
+	mu      sync.Mutex
+	clients []*client // oldest first
+	closed  bool
+}
+
+// Listen serves link on a new socket whose name starts with name, in the first
+// folder that can be written. Sockets left there by dead daemons are removed.
+func Listen(name string, link Link) (*Server, error) {
+	var err error
+	for _, dir := range socket.Dirs() {
+		s := &Server{name: name, path: filepath.Join(dir, socket.NewName(name)), link: link}
+		if err = s.listen(); err == nil {
+			s.busy.Go(func() { s.accept(s.public) })
+			s.busy.Go(func() { s.accept(s.private) })
+			return s, nil
+		}
+	}
+	return nil, fmt.Errorf("make the status socket: %w", err)
+}
+
+func (s *Server) listen() (err error) {
+	dir := filepath.Dir(s.path)
+	if _, err := os.Stat(dir); err != nil {
+		// The umask must not shut other users out.
+		if err := errors.Join(os.MkdirAll(dir, 0o755), os.Chmod(dir, 0o755)); err != nil {
+			return fmt.Errorf("cannot create %s", dir)
+		}
+	}
+	sweep(dir)
+	if s.private, err = listenAt(s.path+socket.PrivateSuffix, 0o600); err != nil {
+		return err
+	}
+	if s.public, err = listenAt(s.path, 0o666); err != nil {
+		_ = s.private.Close()
+		remove(s.path)
+	}
+	return err
+}
+
+func listenAt(path string, perm fs.FileMode) (*net.UnixListener, error) {
+	// Until it listens, another daemon's sweep would take the socket for stale.
+	draft := path + ".new"
+	listener, err := socket.WithAddress(draft, func(address string) (*net.UnixListener, error) {
+		return net.ListenUnix("unix", &net.UnixAddr{Name: address})
+	})
+	if err != nil {
+		return nil, err
+	}
+	listener.SetUnlinkOnClose(false)
+	if err = os.Chmod(draft, perm); err == nil {
+		err = os.Rename(draft, path)
+	}
+	if err != nil {
+		_ = listener.Close()
+		_ = os.Remove(draft)
+		return nil, err
+	}
+	return listener, nil
+}
+
+func sweep(dir string) {
+	paths, _ := socket.In(dir)
+	for _, path := range paths {
+		if conn, err := socket.Dial(context.Background(), path); err == nil {
+			_ = conn.Close()
+		} else if errors.Is(err, syscall.ECONNREFUSED) {
+			remove(path)
+		}
+	}
+}
+
+func remove(path string) {
+	_ = os.Remove(path + socket.PrivateSuffix)
+	_ = os.Remove(path)
+}
+
+// Leave keeps traces beside the socket, in place of any that an earlier daemon
+// of this name left. Only our own user and root can read them.
+func (s *Server) Leave(traces []control.Trace) error {
+	dir := filepath.Dir(s.path)
+	draft, err := os.CreateTemp(dir, ".traces")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft.Name())
+	if err := errors.Join(json.NewEncoder(draft).Encode(traces), draft.Close()); err != nil {
+		return err
+	}
+	return os.Rename(draft.Name(), filepath.Join(dir, s.name+socket.TraceSuffix))
+}
+
+// Close removes the socket and hangs up on its clients.
+func (s *Server) Close() {
+	remove(s.path)
+	_ = s.public.Close()
+	_ = s.private.Close()
+	s.dismissAll()
+	s.busy.Wait()
+}

@@ -1,0 +1,64 @@
+// Package throttle limits the rate of what a peer can cause, and counts what it
+// turns away.
+package throttle
+
+import (
+	"sync"
+	"time"
+)
+
+// reportAfter is how long refusals gather before they are reported.
+const reportAfter = 10 * time.Second
+
+// A Throttle allows a burst of events, and then one every so often.
+type Throttle struct {
+	burst  int
+	every  time.Duration
+	report func(refused int)
+
+	mu      sync.Mutex
+	rested  time.Time // when a whole burst will be allowed again
+	refused int
+	timer   *time.Timer // runs while there are refusals to report
+}
+
+// New returns a Throttle. It calls report from a goroutine of its own, or from Flush.
+func New(burst int, every time.Duration, report func(refused int)) *Throttle {
+	return &Throttle{burst: burst, every: every, report: report}
+}
+
+// Allow reports whether an event may pass.
+func (t *Throttle) Allow() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	if t.rested.Before(now) {
+		t.rested = now
+	}
+	if t.rested.Sub(now) < time.Duration(t.burst)*t.every {
+		t.rested = t.rested.Add(t.every)
+		return true
+	}
+	if t.refused++; t.refused == 1 {
+		t.timer = time.AfterFunc(reportAfter, t.Flush)
+	}
+	return false
+}
+
+// Charge makes the event that last passed count as so many more.
+func (t *Throttle) Charge(more int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.rested = t.rested.Add(time.Duration(more) * t.every)
+}
+
+// Flush reports the refusals so far, if there are any.
+func (t *Throttle) Flush() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.refused > 0 {
+		t.timer.Stop()
+		t.report(t.refused)
+		t.refused = 0
+	}
+}

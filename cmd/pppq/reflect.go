@@ -1,19 +1,16 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
 	"net/netip"
 	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"pppq/cmd/pppq/internal/figure"
-	"pppq/cmd/pppq/internal/record"
+	"pppq/cmd/pppq/internal/stream"
 	"pppq/lqm/stamp"
 )
 
@@ -23,13 +20,6 @@ type reflectFlags struct {
 	address, keyFile, record string
 	port                     uint16
 	asJSON                   bool
-}
-
-// reflectTotals is what --json prints at the end.
-type reflectTotals struct {
-	Sessions    int64  `json:"sessions"`
-	Packets     int64  `json:"packets"`
-	SocketDrops *int64 `json:"socket_drops"`
 }
 
 func newReflectCommand() *cobra.Command {
@@ -79,52 +69,18 @@ func (f *reflectFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	defer conn.Close()
-	var log *record.ReflectorLog
+	reflector := stream.Reflector{Key: key, Log: cmd.ErrOrStderr()}
 	if f.record != "" {
 		file, err := createStreamRecord(f.record)
 		if err != nil {
 			return err
 		}
 		defer file.Close()
-		if log, err = record.NewReflectorLog(file, time.Now()); err != nil {
-			return err
-		}
+		reflector.Record = file
 	}
-
-	// A record with holes would show loss that never was, so a failed write ends it.
-	ctx, stop := context.WithCancel(cmd.Context())
-	defer stop()
-	var (
-		totals    reflectTotals
-		recordErr error
-		told      time.Time
-	)
-	onPacket := func(r stamp.Reflection) {
-		if totals.Packets++; r.Number == 0 {
-			if totals.Sessions++; r.Received.Sub(told) > time.Second { // no sender can flood the log
-				told = r.Received
-				fmt.Fprintf(cmd.ErrOrStderr(), "%s session %d from %v\n", told.Format(time.DateTime), r.SSID, r.From)
-			}
-		}
-		if totals.SocketDrops == nil {
-			totals.SocketDrops = r.Drops
-		} else {
-			totals.SocketDrops = new(*totals.SocketDrops + *r.Drops)
-		}
-		if log != nil {
-			if recordErr = log.Add(r); recordErr != nil {
-				stop()
-			}
-		}
-	}
-	fmt.Fprintf(cmd.ErrOrStderr(), "Reflecting on %v; Ctrl-C stops.\n", conn.LocalAddr())
-	if err := errors.Join(stamp.Reflector{Key: key, OnPacket: onPacket}.Serve(ctx, conn), recordErr); err != nil {
+	totals, err := reflector.Serve(cmd.Context(), conn)
+	if err != nil {
 		return err
 	}
-	if f.asJSON {
-		return printJSON(cmd.OutOrStdout(), totals)
-	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Answered %s in %s. Dropped by our socket: %s\n",
-		figure.Plural(totals.Packets, "packet"), figure.Plural(totals.Sessions, "session"), figure.OrDash(totals.SocketDrops))
-	return err
+	return printResult(cmd, f.asJSON, totals, totals.Text(), 0)
 }

@@ -29,6 +29,8 @@ const (
 	maxStreamSize               = 65507
 	// The sender keeps every packet's times until the end.
 	maxStreamPackets = 10_000_000
+	maxStreamTime    = 365 * 24 * time.Hour
+	maxStreamKey     = 4096
 )
 
 type streamFlags struct {
@@ -95,6 +97,10 @@ func (f *streamFlags) check(base int) error {
 		return errors.New("--rate must be more than 0")
 	case f.Duration <= 0 || f.Threshold <= 0:
 		return errors.New("--duration and --threshold must be more than 0, such as 10s")
+	case f.Duration > maxStreamTime || f.Threshold > maxStreamTime:
+		return errors.New("--duration and --threshold must be at most a year")
+	case f.port == 0:
+		return errors.New("--port must be from 1 to 65535")
 	case f.Rate*f.Duration.Seconds() > maxStreamPackets:
 		return errors.New("that is more than ten million packets; lower --rate or --duration")
 	case f.Size < base || f.Size > maxStreamSize:
@@ -222,7 +228,15 @@ func readStreamKey(path string) ([]byte, error) {
 	if path == "" {
 		return nil, nil
 	}
-	key, err := os.ReadFile(path)
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	key, err := io.ReadAll(io.LimitReader(file, maxStreamKey+1))
+	if len(key) > maxStreamKey {
+		return nil, fmt.Errorf("%s is over %d bytes; give a file that holds only the secret", path, maxStreamKey)
+	}
 	if key = bytes.TrimRight(bytes.TrimPrefix(key, []byte("\ufeff")), "\r\n"); err == nil && len(key) == 0 {
 		err = fmt.Errorf("%s is empty; put the same secret in it at both ends", path)
 	}

@@ -6,12 +6,14 @@ package ippm
 // The lists that name single packets are filled by [Analyze] alone, as they
 // grow with the stream.
 type Result struct {
-	// Sent is Received plus Lost. Duplicates are further copies, which take no
-	// part in any other figure (RFC 4737 §3.6).
-	Sent       int64 `json:"sent"`
-	Received   int64 `json:"received"`
-	Lost       int64 `json:"lost"`
-	Duplicates int64 `json:"duplicates"`
+	// Sent is the sum of Received, Lost and Undetermined, which is 0 unless
+	// [Result.Recount] sets it. Duplicates are further copies, which take no part
+	// in any other figure (RFC 4737 §3.6).
+	Sent         int64 `json:"sent"`
+	Received     int64 `json:"received"`
+	Lost         int64 `json:"lost"`
+	Undetermined int64 `json:"undetermined"`
+	Duplicates   int64 `json:"duplicates"`
 	// Late counts the packets that arrived after the threshold, and so are lost.
 	Late int64 `json:"late"`
 	// Skipped counts the message numbers that are taken as never sent.
@@ -157,7 +159,7 @@ func (r *Result) Recount(sent, lost, undetermined int64) {
 			r.LossPattern, r.LostPackets = &LossPattern{}, []LostPacket{}
 		}
 	}
-	r.Sent, r.Received, r.Lost = sent, sent-lost-undetermined, lost
+	r.Sent, r.Received, r.Lost, r.Undetermined = sent, sent-lost-undetermined, lost, undetermined
 	r.LossRatio, r.LossInterval = nil, nil
 	if undetermined == 0 {
 		r.LossRatio = ratio(lost, sent)

@@ -24,8 +24,8 @@ const (
 
 // Metrics is the analysis of a Session.
 //
-// Where the replies leave a direction's loss in doubt, Sent is more than Received
-// plus Lost. Forward delay and reordering cover only packets whose arrival is
+// Where the replies leave a direction's loss in doubt, some packets are
+// Undetermined. Forward delay and reordering cover only those whose arrival is
 // known. Reverse goes by the reflector's numbers, and is not a Poisson sample.
 // RoundTrip includes the time spent in the reflector.
 type Metrics struct {
@@ -36,8 +36,11 @@ type Metrics struct {
 	// trip, and a late packet is charged to the direction that was held up more.
 	Synchronised bool
 	// Offset is how far the reflector's clock is ahead, within OffsetError, which
-	// is half of the fastest round trip. Both are ippm.NoTime with no reply.
+	// is half of the fastest round trip. Both are ippm.NoTime if not known.
 	Offset, OffsetError time.Duration
+	// Stepped means that the reflector's clock was set during the stream. Loss and
+	// order stand, but one-way delays and the offset are not known.
+	Stepped bool
 }
 
 // Measure analyses the session. Given the reflector's record, which may hold
@@ -49,23 +52,23 @@ func (s *Session) Measure(record []Reflection, onForward func(ippm.Singleton)) (
 			return m, fmt.Errorf("stamp: a reply to packet %d, which was not sent", r.Seq)
 		}
 	}
-	reflected, consistent := s.reflected()
-	switch m.Basis = BasisCount; {
-	case record != nil:
-		m.Basis = BasisRecord
+	reflected := s.reflected()
+	if record != nil {
 		if reflected, err = s.join(record, reflected); err != nil {
 			return m, err
 		}
+	}
+	m.Stepped = s.removeSteps(reflected)
+	least, most, possible := s.count(reflected) // replies sent
+	switch {
+	case record != nil:
+		m.Basis = BasisRecord
 	case s.Stateless:
 		m.Basis = BasisStateless
-	case !consistent:
+	case possible && unbroken(reflected):
+		m.Basis = BasisCount
+	default:
 		m.Basis = BasisInconsistent
-	}
-	var least, most int64 // replies sent
-	if m.Basis == BasisCount {
-		if least, most, consistent = s.count(reflected); !consistent {
-			m.Basis = BasisInconsistent
-		}
 	}
 	if m.Basis != BasisCount {
 		slices.SortStableFunc(reflected, func(a, b Reply) int {
@@ -73,30 +76,34 @@ func (s *Session) Measure(record []Reflection, onForward func(ippm.Singleton)) (
 		})
 	}
 
-	j := s.newJudge(reflected)
+	j := s.newJudge(reflected, m.Stepped)
 	m.Synchronised, m.Offset, m.OffsetError = j.synchronised, j.offset, j.offsetError
 	forward, reverse, round := s.newLeg(), &leg{size: s.Size}, s.newLeg()
 	if m.Basis == BasisCount {
 		reverse.expect(int(least))
 	}
-	place := make(map[identity]int, len(reflected))
+	type place struct{ inReflected, inReverse int }
+	places := make(map[identity]place, len(reflected))
 	var previous time.Duration = math.MinInt64
-	for i, r := range reflected {
-		at := r.Received
+	for index, r := range reflected {
+		at, i := r.Received, index
 		if m.Basis == BasisCount {
 			// Its numbers give the order of arrival, however coarse its clock.
 			at, i = max(at, previous+1), int(r.Number)
 		}
 		previous = at
 		forward.arrive(int(r.Seq), at, j.lateForward(r))
-		place[r.identity()] = i
+		places[r.identity()] = place{index, i}
 		reverse.expect(i + 1)
 		reverse.sent[i] = r.Reflected
 	}
 	for _, r := range s.Replies {
-		reverse.arrive(place[r.identity()], r.Returned, j.lateReverse(r))
+		p := places[r.identity()]
+		r.Received, r.Reflected = reflected[p.inReflected].Received, reflected[p.inReflected].Reflected
+		reverse.arrive(p.inReverse, r.Returned, j.lateReverse(r))
 		round.arrive(int(r.Seq), r.Returned, r.Returned-s.Sent[r.Seq] > s.Threshold)
 	}
+	forward.untimed, reverse.untimed = m.Stepped, m.Stepped
 	m.Forward, m.Reverse, m.RoundTrip = forward.analyze(onForward), reverse.analyze(nil), round.analyze(nil)
 
 	// So far, each packet with no known arrival is lost on the way out.
@@ -119,20 +126,26 @@ type identity struct{ seq, number uint32 }
 
 func (r Reply) identity() identity { return identity{r.Seq, r.Number} }
 
-// reflected returns one copy of each reply, by the reflector's numbers, and
-// whether those can be one unbroken count.
-func (s *Session) reflected() (replies []Reply, consistent bool) {
-	replies = slices.Clone(s.Replies)
-	slices.SortStableFunc(replies, func(a, b Reply) int { return cmp.Or(cmp.Compare(a.Number, b.Number), cmp.Compare(a.Seq, b.Seq)) })
-	replies = slices.CompactFunc(replies, func(a, b Reply) bool { return a.identity() == b.identity() })
-	consistent = true
+func byNumber(a, b Reply) int {
+	return cmp.Or(cmp.Compare(a.Number, b.Number), cmp.Compare(a.Seq, b.Seq))
+}
+
+// reflected returns one copy of each reply, by the reflector's numbers.
+func (s *Session) reflected() []Reply {
+	replies := slices.Clone(s.Replies)
+	slices.SortStableFunc(replies, byNumber)
+	return slices.CompactFunc(replies, func(a, b Reply) bool { return a.identity() == b.identity() })
+}
+
+// unbroken reports whether the reflector's numbers can be one count.
+func unbroken(replies []Reply) bool {
 	for i := 1; i < len(replies); i++ {
 		a, b := replies[i-1], replies[i]
 		if a.Number == b.Number || b.Reflected < a.Reflected && b.Seq < a.Seq {
-			consistent = false
+			return false
 		}
 	}
-	return replies, consistent
+	return true
 }
 
 // count returns the least and the most replies that the reflector can have sent
@@ -155,7 +168,7 @@ func (s *Session) count(reflected []Reply) (least, most int64, ok bool) {
 	return least, most, least <= most
 }
 
-// join returns each reply that the reflector sent, whether or not it came.
+// join returns each reply that the reflector sent, whether or not it came, by its numbers.
 func (s *Session) join(record []Reflection, returned []Reply) ([]Reply, error) {
 	back := make(map[identity]time.Duration, len(returned))
 	for _, r := range returned {
@@ -178,51 +191,6 @@ func (s *Session) join(record []Reflection, returned []Reply) ([]Reply, error) {
 	if len(back) > 0 {
 		return nil, fmt.Errorf("the reflector's record lacks %d of the %d packets that it answered in session %d", len(back), len(returned), s.SSID)
 	}
+	slices.SortStableFunc(replies, byNumber)
 	return replies, nil
-}
-
-// leg gathers the sample of one direction, numbered from 0.
-type leg struct {
-	size    int
-	sent    []time.Duration
-	packets []ippm.Packet
-	late    []int
-}
-
-func (s *Session) newLeg() *leg { return &leg{size: s.Size, sent: s.Sent} }
-
-// expect makes the sample at least n packets long.
-func (l *leg) expect(n int) {
-	for len(l.sent) < n {
-		l.sent = append(l.sent, ippm.NoTime)
-	}
-}
-
-func (l *leg) arrive(seq int, at time.Duration, late bool) {
-	if late {
-		l.late = append(l.late, seq)
-	} else {
-		l.packets = append(l.packets, ippm.Packet{Seq: int64(seq), Sent: l.sent[seq], Received: at, Size: l.size})
-	}
-}
-
-func (l *leg) analyze(onSingleton func(ippm.Singleton)) ippm.Result {
-	arrived := make([]bool, len(l.sent))
-	for _, p := range l.packets {
-		arrived[p.Seq] = true
-	}
-	for seq, at := range l.sent {
-		if !arrived[seq] {
-			l.packets = append(l.packets, ippm.Packet{Seq: int64(seq), Sent: at, Received: ippm.NoTime, Size: l.size})
-		}
-	}
-	// Each number has one time and one fate, so there can be no conflict.
-	result, _ := ippm.Analyze(l.packets, ippm.Config{OnSingleton: onSingleton})
-	for _, seq := range l.late {
-		if !arrived[seq] {
-			arrived[seq] = true
-			result.Late++
-		}
-	}
-	return result
 }

@@ -77,7 +77,7 @@ func serve(t *testing.T, key []byte, conn net.PacketConn) (stop func() []Reflect
 	record := []Reflection{}
 	var running sync.WaitGroup
 	running.Go(func() {
-		if err := (Reflector{key, func(r Reflection) { record = append(record, r) }}).Serve(ctx, conn); err != nil {
+		if err := (Reflector{Key: key, OnPacket: func(r Reflection) { record = append(record, r) }}).Serve(ctx, conn); err != nil {
 			t.Error(err)
 		}
 	})

@@ -31,6 +31,8 @@ type Reflector struct {
 	// OnPacket, if set, is told of each packet that was answered. While it runs,
 	// others wait in the socket.
 	OnPacket func(Reflection)
+	// OnFull, if set, is told of each packet whose session found no room.
+	OnFull func(from netip.AddrPort)
 }
 
 // Reflection is a packet as a reflector saw it.
@@ -86,6 +88,9 @@ func (r Reflector) Serve(ctx context.Context, conn net.PacketConn) error {
 		seen.SSID, seen.Seq, seen.Sent = c.sessionID(probe), be.Uint32(probe), c.timeAt(probe, c.timestamp)
 		state := sessions.find(sessionKey{e.from.String(), e.to, seen.SSID}, e.at)
 		if state == nil {
+			if r.OnFull != nil {
+				r.OnFull(seen.From)
+			}
 			continue
 		}
 		seen.Number = state.next

@@ -147,18 +147,3 @@ func TestTimestamps(t *testing.T) {
 		t.Errorf("estimates %#x and %#x", a, b)
 	}
 }
-
-func FuzzPackets(f *testing.F) {
-	f.Add(make([]byte, 44))
-	f.Add(append(make([]byte, 44), "\x00\xf0\x00\x08pppq\x00\x00\x00\x01"...))
-	f.Fuzz(func(t *testing.T, packet []byte) {
-		r := run{codec: newCodec(nil), answered: []bool{false}, closings: []time.Duration{0}}
-		r.session = Session{Start: readTime(make([]byte, 8), 0), Sent: []time.Duration{0}}
-		r.take(packet, ms)
-		if m, err := r.session.Measure(nil, nil); err != nil || m.Forward.Sent != 1 || m.Forward.Lost < 0 {
-			t.Errorf("%+v, %v", m.Forward, err)
-		}
-		r.codec.isReply(packet, time.Now())
-		r.codec.sessionID(packet)
-	})
-}

@@ -23,6 +23,9 @@ const (
 	// Closing packets go two round trips apart, within these limits.
 	closingTries           = 12
 	minClosing, maxClosing = 200 * time.Millisecond, time.Second
+	// A path that loops cannot fill memory: this many replies are kept for each
+	// packet sent, on average, and spareCopies more.
+	maxCopies, spareCopies = 4, 10_000
 )
 
 // Sender is a Session-Sender (RFC 8762 §4.2).
@@ -288,6 +291,9 @@ func (r *run) take(packet []byte, at time.Duration) bool {
 		return true
 	}
 
+	if r.answered[seq] && len(s.Replies) >= maxCopies*len(s.Sent)+spareCopies {
+		return false
+	}
 	remote := readClock(be.Uint16(packet[c.timestamp+8:]))
 	if len(s.Replies) > 0 {
 		remote = worse(remote, s.Remote)

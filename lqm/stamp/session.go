@@ -29,7 +29,8 @@ type Session struct {
 	// Unsent counts the packets that this host refused to send, and Pending those
 	// still on their way when the stream was stopped. Neither is in the sample.
 	Unsent, Pending int64
-	// Invalid counts what came back, but was no reply to us or failed its HMAC.
+	// Invalid counts what came back, but was no reply to us or failed its HMAC,
+	// and copies beyond 10,000 and four replies a packet.
 	Invalid int64
 	// Drops is how many replies our own socket dropped, if the system tells.
 	Drops *int64

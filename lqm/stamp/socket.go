@@ -13,6 +13,7 @@ type socket struct {
 	net.PacketConn
 	udp     *net.UDPConn // nil unless the kernel sends control messages
 	control []byte
+	latest  time.Time // arrival
 }
 
 // envelope is what is known of a packet beside its payload.
@@ -20,13 +21,14 @@ type envelope struct {
 	from net.Addr
 	at   time.Time
 	// The rest is zero unless the kernel tells.
+	stamp        time.Time
 	to           netip.Addr
 	ttl, traffic uint8
 	drops        uint32 // since the socket was opened
 }
 
 func newSocket(conn net.PacketConn) *socket {
-	s := &socket{PacketConn: conn}
+	s := &socket{PacketConn: conn, latest: time.Now()}
 	if udp, ok := conn.(*net.UDPConn); ok && askForControl(udp) {
 		s.udp, s.control = udp, make([]byte, 512)
 	}
@@ -43,8 +45,24 @@ func (s *socket) read(b []byte) (n int, e envelope, err error) {
 	e.from, e.at = from, time.Now()
 	if err == nil {
 		e.readControl(s.control[:controlLength])
+		e.at = s.arrival(e.at, e.stamp)
 	}
 	return n, e, err
+}
+
+// arrival goes back from now by a packet's age, which keeps the monotonic
+// reading. The kernel's stamp is by the wall clock: if that puts the packet well
+// before the one ahead of it, the clock was set while it waited.
+func (s *socket) arrival(now, stamp time.Time) time.Time {
+	at := now
+	if !stamp.IsZero() {
+		at = now.Add(-max(now.Sub(stamp), 0))
+	}
+	if s.latest.Sub(at) > coarseClock {
+		at = now
+	}
+	s.latest = at
+	return at
 }
 
 // answer replies from the address that was asked, and with the same DSCP.
@@ -68,7 +86,7 @@ func (s *socket) send(b []byte, to net.Addr) (err error) {
 }
 
 // wake ends all reads and writes, now and to come.
-func (s *socket) wake() { _ = s.SetDeadline(time.Unix(1, 0)) }
+func (s *socket) wake() { _ = s.SetDeadline(time.Now()) }
 
 // passing reports whether a read failed only to tell of an ICMP error.
 func passing(err error) bool {

@@ -42,8 +42,7 @@ func (e *envelope) readControl(control []byte) {
 		case option{unix.SOL_SOCKET, unix.SCM_TIMESTAMPNS}:
 			var at unix.Timespec
 			if _, err := binary.Decode(data, native, &at); err == nil {
-				// Going back by the packet's age keeps the monotonic reading.
-				e.at = e.at.Add(-max(e.at.Sub(time.Unix(at.Unix())), 0))
+				e.stamp = time.Unix(at.Unix())
 			}
 		case option{unix.SOL_SOCKET, unix.SO_RXQ_OVFL}:
 			e.drops = native.Uint32(data)

@@ -39,10 +39,11 @@ func TestKernelCountsDropsAndTimesArrivals(t *testing.T) {
 	var stale bool
 	var previous time.Time // when the last packet had been dealt with
 	err = Reflector{OnPacket: func(r Reflection) {
-		// What waited in the socket arrived before we turned to it.
+		// What waited in the socket arrived before we turned to it. The kernel
+		// starts to stamp arrivals only some time after it is asked to.
 		stale = stale || r.Received.Before(previous)
 		drops, missing = drops+*r.Drops, int64(r.Seq-r.Number)
-		if send(); r.Seq >= flood+20 {
+		if send(); r.Seq >= flood+20 && stale {
 			cancel()
 		}
 		previous = time.Now()

@@ -17,8 +17,8 @@ import (
 // tell sums up a result as "lost/sent", with whatever else there is to say.
 func tell(r ippm.Result) string {
 	text := fmt.Sprintf("%d/%d", r.Lost, r.Sent)
-	if doubt := r.Sent - r.Received - r.Lost; doubt > 0 {
-		text += fmt.Sprint(" doubt=", doubt)
+	if r.Undetermined > 0 {
+		text += fmt.Sprint(" doubt=", r.Undetermined)
 	}
 	for _, p := range r.LostPackets {
 		text += fmt.Sprint(" -", p.Seq)
@@ -89,7 +89,7 @@ func TestDirections(t *testing.T) {
 				for _, synchronised := range []bool{false, true} {
 					session.Local, session.Remote = Clock{synchronised, ms}, Clock{synchronised, ms}
 					m, err := session.Measure(nil, nil)
-					if got := fmt.Sprint(m.Basis, " ", tell(m.Forward), ", ", tell(m.Reverse)); got != c.alone || err != nil || m.Synchronised != synchronised {
+					if got := fmt.Sprint(m.Basis, " ", tell(m.Forward), ", ", tell(m.Reverse)); got != c.alone || err != nil || m.Synchronised != synchronised || m.Stepped {
 						t.Errorf("alone: %s (%v), want %s", got, err, c.alone)
 					}
 					m, err = session.Measure(stop(), nil)
@@ -203,4 +203,68 @@ func TestRefused(t *testing.T) {
 	if _, err := twenty().Run(t.Context(), conn, conn.RemoteAddr()); !errors.Is(err, ErrRefused) {
 		t.Errorf("error %v", err)
 	}
+}
+
+// The step comes at packet 12, beside losses each way and a reordering.
+func TestTheReflectorsClockIsSet(t *testing.T) {
+	for _, step := range []time.Duration{time.Second, -time.Second, 24 * time.Hour, -20 * 365 * 24 * time.Hour} {
+		synctest.Test(t, func(t *testing.T) {
+			at := time.Now().Add(1250 * ms)
+			set := func(t time.Time) time.Time {
+				if t.Before(at) {
+					return t
+				}
+				return t.Add(step)
+			}
+			a, b := newEnds(fates{4: nil, 10: {450 * ms}}.path(0), func(reply []byte) []time.Duration {
+				for _, field := range [][]byte{reply[4:], reply[16:]} {
+					putTime(field, set(readTime(field, 0)))
+				}
+				return fates{11: nil, 12: nil}.path(24)(reply)
+			})
+			stop := serve(t, nil, b)
+			session, err := twenty().Run(t.Context(), a, b.address)
+			if err != nil {
+				t.Fatal(err)
+			}
+			record := stop()
+			for i, r := range record {
+				record[i].Received, record[i].Reflected = set(r.Received), set(r.Reflected)
+			}
+			session.Local, session.Remote = Clock{true, ms}, Clock{true, ms}
+			for want, record := range map[string][]Reflection{"1/20 10<2, 2/19 -9 -10": nil, "1/20 -4 10<4, 2/19 -9 -10": record} {
+				m, err := session.Measure(record, nil)
+				if got := tell(m.Forward) + ", " + tell(m.Reverse); got != want || err != nil {
+					t.Errorf("a step of %v: %s (%v), want %s", step, got, err, want)
+				}
+				if !m.Stepped || m.Synchronised || m.Forward.Delay != nil || m.Reverse.IPDV != nil || m.Offset != ippm.NoTime || m.RoundTrip.Delay.Max != 0.46 {
+					t.Errorf("a step of %v: want only round-trip delays, got %+v", step, m)
+				}
+			}
+		})
+	}
+}
+
+func TestOurClockIsSetWhileAPacketWaits(t *testing.T) {
+	now := time.Now()
+	for age, want := range map[time.Duration]time.Duration{5 * ms: 5 * ms, time.Hour: 0, -time.Hour: 0} {
+		s := socket{latest: now.Add(-time.Second)}
+		if got := now.Sub(s.arrival(now, now.Round(0).Add(-age))); got != want {
+			t.Errorf("a stamp %v old gives an age of %v, want %v", age, got, want)
+		}
+	}
+}
+
+func TestCopiesAreBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, b := newEnds(fates{}.path(0), fates{0: make([]time.Duration, 11_000)}.path(24))
+		serve(t, nil, b)
+		session, err := twenty().Run(t.Context(), a, b.address)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if m, _ := session.Measure(nil, nil); tell(m.Reverse) != "0/20 copies=10003" || session.Invalid != 996 {
+			t.Errorf("%s, and %d left out", tell(m.Reverse), session.Invalid)
+		}
+	})
 }

@@ -15,7 +15,7 @@ type judge struct {
 	fastestForward, fastestReverse time.Duration
 }
 
-func (s *Session) newJudge(replies []Reply) judge {
+func (s *Session) newJudge(replies []Reply, stepped bool) judge {
 	j := judge{s, false, ippm.NoTime, ippm.NoTime, math.MaxInt64, math.MaxInt64}
 	for _, r := range replies {
 		forward := r.Received - s.Sent[r.Seq]
@@ -28,6 +28,10 @@ func (s *Session) newJudge(replies []Reply) judge {
 		if half := max(forward+reverse, 0) / 2; j.offset == ippm.NoTime || half < j.offsetError {
 			j.offset, j.offsetError = forward-half, half
 		}
+	}
+	if stepped {
+		j.offset, j.offsetError = ippm.NoTime, ippm.NoTime
+		return j
 	}
 	claimed := s.Local.Error + s.Remote.Error
 	j.synchronised = s.Local.Synchronised && s.Remote.Synchronised && claimed < s.Threshold &&

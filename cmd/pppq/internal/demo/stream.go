@@ -57,7 +57,7 @@ func (s *show) testStream(ctx context.Context) error {
 	}
 
 	tell := func(direction string, r ippm.Result) StreamLoss {
-		loss := StreamLoss{r.Sent, r.Lost, r.Sent - r.Received - r.Lost}
+		loss := StreamLoss{r.Sent, r.Lost, r.Undetermined}
 		text := fmt.Sprintf("%s lost %s", direction, figure.Loss(&r.Lost, &r.Sent))
 		if loss.Undetermined > 0 {
 			text += " or more"

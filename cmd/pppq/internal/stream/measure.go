@@ -47,7 +47,7 @@ func conditions(s *record.Stream, m stamp.Metrics) Conditions {
 		TypeP:    TypeP{udp(s.Destination), figure.Known(s.Source), figure.Known(s.Destination), figure.Known(s.Size), s.DSCP, nil},
 		Schedule: Schedule{Kind: figure.Known(s.Schedule), Rate: figure.Known(s.Rate)},
 		Order:    "message", FirstLink: figure.Known(s.FirstLink),
-		Clock:    Clock{Synchronised: &m.Synchronised, Offset: seconds(m.Offset), OffsetError: seconds(m.OffsetError)},
+		Clock:    Clock{Synchronised: &m.Synchronised, Offset: seconds(m.Offset), OffsetError: seconds(m.OffsetError), Stepped: &m.Stepped},
 		OwnDrops: OwnDrops{SenderSocket: s.Drops},
 	}
 	if s.Duration > 0 { // else the record has lost its notes
@@ -156,6 +156,9 @@ func caveats(r Report, s *record.Stream) (notes []string) {
 			"and reordering cover only those that were answered."+join)
 	case copied && r.Reverse.LostAtLeast > r.Reverse.Late:
 		notes = append(notes, "If the reflector is stateless, as pppq's is not, any loss looks like reverse loss: give --stateless.")
+	}
+	if *r.Forward.Clock.Stepped {
+		notes = append(notes, "The reflector's clock was set during the stream, so one-way delays are not known. Run it again to get them.")
 	}
 	if s.Pending > 0 {
 		notes = append(notes, fmt.Sprintf("The stream was stopped early. The sample leaves out %s still on the way.", figure.Plural(s.Pending, "packet")))

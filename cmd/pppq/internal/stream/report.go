@@ -30,17 +30,16 @@ type Report struct {
 // says must go with them.
 type Result struct {
 	// Received and Lost are nil if the fate of any packet is Undetermined.
-	Received     *int64 `json:"received"`
-	Lost         *int64 `json:"lost"`
-	LostAtLeast  int64  `json:"lost_at_least"`
-	Undetermined int64  `json:"undetermined"`
+	Received    *int64 `json:"received"`
+	Lost        *int64 `json:"lost"`
+	LostAtLeast int64  `json:"lost_at_least"`
 	Conditions
 	ippm.Result
 }
 
 func newResult(metrics ippm.Result, c Conditions) *Result {
 	r := &Result{Result: metrics, Conditions: c, LostAtLeast: metrics.Lost}
-	if r.Undetermined = metrics.Sent - metrics.Received - metrics.Lost; r.Undetermined == 0 {
+	if r.Undetermined == 0 {
 		r.Received, r.Lost = &r.Result.Received, &r.Result.Lost
 	}
 	return r
@@ -89,6 +88,7 @@ type Clock struct {
 	Error       *float64 `json:"error"`
 	Offset      *float64 `json:"offset"`
 	OffsetError *float64 `json:"offset_error"`
+	Stepped     *bool    `json:"stepped"`
 }
 
 // OwnDrops counts what the instrument itself let fall.

@@ -54,9 +54,11 @@ func (s *Sender) survey(ctx context.Context) (v survey, err error) {
 }
 
 func (s *Sender) sample(ctx context.Context, v *survey) error {
+	asked := time.Now()
 	probe, err := s.ask(ctx, Packet{Type: TypeSpeedOctets})
 	if err == nil {
-		v.samples = append(v.samples, sample{s.local(), probe})
+		local := s.local()
+		v.samples = append(v.samples, sample{local, probe, span{asked, time.Now()}})
 	}
 	return err
 }

@@ -41,6 +41,7 @@ type Hop struct {
 type sample struct {
 	local Interface
 	probe Packet // of TypeSpeedOctets
+	span
 }
 
 // survey is all the probes that go into one Path.
@@ -97,10 +98,10 @@ func (v survey) localHop(now Interface) *Hop {
 	if !now.Address.IsValid() {
 		return nil
 	}
-	var history []Dataset
+	var history []reading
 	for _, s := range v.samples {
 		if s.local.Address == now.Address {
-			history = append(history, s.local.dataset(s.local.OutOctets))
+			history = append(history, reading{s.local.dataset(s.local.OutOctets), s.span})
 		}
 	}
 	hop := newHop(history, now.Speed)
@@ -111,10 +112,10 @@ func (v survey) localHop(now Interface) *Hop {
 func (v survey) hops(last Packet) []Hop {
 	hops := []Hop{}
 	for i, d := range last.Datasets {
-		var history []Dataset
+		var history []reading
 		for _, s := range v.samples {
 			if sameAddresses(s.probe, last) {
-				history = append(history, s.probe.Datasets[i])
+				history = append(history, reading{s.probe.Datasets[i], s.span})
 			}
 		}
 		speed := uint64(d.Speed)
@@ -135,11 +136,12 @@ func (v survey) hops(last Packet) []Hop {
 }
 
 // newHop measures over the longest time in which the counter cannot have wrapped.
-func newHop(history []Dataset, speed uint64) Hop {
+func newHop(history []reading, speed uint64) Hop {
 	hop := Hop{Address: history[0].Address, Speed: figure(speed)}
 	for first := range history {
 		for second := len(history) - 1; second > first; second-- {
-			if bps, ok := used(history[first], history[second], speed); ok {
+			a, b := history[first], history[second]
+			if bps, ok := used(a.Dataset, b.Dataset, speed); ok && steady(a, b) {
 				hop.Used, hop.Available = &bps, new(speed-min(bps, speed))
 				return hop
 			}

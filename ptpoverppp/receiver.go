@@ -138,7 +138,7 @@ func (r *Receiver) meet(id probeID, arrive func(*meeting)) {
 }
 
 func (r *Receiver) meetingFor(id probeID, now time.Time) *meeting {
-	for len(r.order) > 0 && (len(r.order) > maxHeld || now.Sub(r.held[r.order[0]].since) > holdTime) {
+	for len(r.order) > 0 && (len(r.order) == maxHeld && r.held[id] == nil || now.Sub(r.held[r.order[0]].since) > holdTime) {
 		delete(r.held, r.order[0])
 		r.order = r.order[1:]
 	}

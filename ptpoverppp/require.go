@@ -25,10 +25,10 @@ type Verdict struct {
 	// Unreported is how many links no router compared, or nil if no probe got as
 	// far as the receiver.
 	Unreported *int `json:"unreported_links"`
-	// MTU and Speed are the worst links that fall short, or nil.
-	MTU   *Shortfall `json:"mtu_shortfall"`
-	Speed *Shortfall `json:"speed_shortfall"`
-	Cost  Cost       `json:"cost"`
+	// These are the worst links that fall short, or nil.
+	MTUShortfall   *Shortfall `json:"mtu_shortfall"`
+	SpeedShortfall *Shortfall `json:"speed_shortfall"`
+	Cost           Cost       `json:"cost"`
 }
 
 // Shortfall is a link that offers less than was required.
@@ -50,13 +50,13 @@ func (s *Sender) Require(ctx context.Context, need Requirement) (Verdict, error)
 	c := comparison{Sender: s, own: s.local(), Verdict: Verdict{Complete: true}}
 	var mtuErr, speedErr error
 	if need.MTU > 0 {
-		c.MTU, mtuErr = c.worst(ctx, TypeMTU, need.MTU, uint64(c.own.MTU))
+		c.MTUShortfall, mtuErr = c.worst(ctx, TypeMTU, need.MTU, uint64(c.own.MTU))
 	}
 	if need.Speed > 0 {
-		c.Speed, speedErr = c.slowest(ctx, need.Speed)
+		c.SpeedShortfall, speedErr = c.slowest(ctx, need.Speed)
 	}
 	c.Cost = s.spent(start)
-	c.Met = c.MTU == nil && c.Speed == nil
+	c.Met = c.MTUShortfall == nil && c.SpeedShortfall == nil
 	for _, err := range []error{context.Cause(ctx), mtuErr, speedErr} {
 		if err != nil && (c.Met || ctx.Err() != nil) {
 			return Verdict{}, err

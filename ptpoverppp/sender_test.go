@@ -77,7 +77,7 @@ func TestOwnLinkIsTheWholePath(t *testing.T) {
 			t.Errorf("got %q", got)
 		}
 		v, err := s.Require(t.Context(), Requirement{MTU: 1500})
-		if err != nil || v.Met || v.MTU.Value != 1280 || !v.Complete {
+		if err != nil || v.Met || v.MTUShortfall.Value != 1280 || !v.Complete {
 			t.Errorf("got %s, %v", show(v), err)
 		}
 	})
@@ -104,7 +104,7 @@ func TestRequire(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				v, err := c.sender(t).Require(t.Context(), c.need)
 				must(t, err)
-				if got := fmt.Sprint(v.Met, v.Complete, v.MTU, v.Speed); got != c.want {
+				if got := fmt.Sprint(v.Met, v.Complete, v.MTUShortfall, v.SpeedShortfall); got != c.want {
 					t.Errorf("got %q, want %q", got, c.want)
 				}
 			})
@@ -150,4 +150,56 @@ func TestPathChangeLeavesLoadUnknown(t *testing.T) {
 	if p := v.path(); p.Available != nil || p.Bottleneck == nil {
 		t.Errorf("got %s", show(p))
 	}
+}
+
+func TestAStepOfARoutersClockLeavesLoadUnknown(t *testing.T) {
+	for _, step := range []time.Duration{-2 * time.Second, 2 * time.Second, time.Hour} {
+		synctest.Test(t, func(t *testing.T) {
+			s := (&network{routers: "P", links: []link{serial, serial}, step: step}).sender(t)
+			for _, want := range []string{"1280 92160 - 0", "1280 92160 69000 0"} {
+				path, err := s.Measure(t.Context())
+				if got := summary(path); got != want || err != nil {
+					t.Errorf("a step of %v: got %q, %v; want %q", step, got, err, want)
+				}
+			}
+		})
+	}
+}
+
+// FuzzAnswers has a receiver return any datasets, and then any message at all.
+func FuzzAnswers(f *testing.F) {
+	f.Add(uint8(63), uint8(2), []byte("\xff\xff\xff\xff\x00\x01\x68\x00\x00\x00\x05"), []byte("PT\x02\x3e\x00\x02\xff\xff"))
+	f.Fuzz(func(t *testing.T, ttl, count uint8, figures, stray []byte) {
+		figures = append(figures, 0)
+		synctest.Test(t, func(t *testing.T) {
+			packets, feedback, next := newEnd(), newEnd(), 0
+			feedback.write = func([]byte) {}
+			packets.write = func(b []byte) {
+				var p Packet
+				must(t, p.UnmarshalBinary(b))
+				p.Count, p.Datasets = count%8, nil
+				for range p.datasetsDue() {
+					raw := make([]byte, p.Type.size(sender4))
+					for i := range raw {
+						raw[i], next = figures[next%len(figures)], next+1
+					}
+					p.Datasets = append(p.Datasets, parseDataset(raw, p.Type, sender4))
+				}
+				body := p.marshal(probeHeader(false))[len(probeHeader(false)):]
+				feedback.in <- append([]byte{}, stray...)
+				feedback.in <- message{kindReply, ttl, p.Port, uint16(len(body)), body}.marshal()
+			}
+			s := NewSender(packets, feedback)
+			defer s.Close()
+			s.port = 1
+			p, err := s.Measure(t.Context())
+			if err != nil || p.Links < 1 || p.Unreported < 0 || p.Available != nil && p.Bottleneck == nil {
+				t.Errorf("%s, %v", show(p), err)
+			}
+			v, err := s.Require(t.Context(), Requirement{1500, 5e9})
+			if err != nil || v.MTUShortfall != nil && v.MTUShortfall.Value >= 1500 {
+				t.Errorf("%s, %v", show(v), err)
+			}
+		})
+	})
 }

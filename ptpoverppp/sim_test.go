@@ -35,7 +35,8 @@ type network struct {
 	loss       float64 // of each packet
 	delay      time.Duration
 	noReceiver bool
-	filtered   bool // protocol 123 does not pass
+	filtered   bool          // protocol 123 does not pass
+	step       time.Duration // of the routers' clocks, after half a second
 
 	mu       sync.Mutex
 	random   *rand.Rand
@@ -74,7 +75,11 @@ func (n *network) carry(delay time.Duration, arrive func()) {
 func (n *network) facts(router, index int) Interface {
 	l := n.links[index]
 	octets := 1<<32 - 500 + uint64(time.Since(n.start).Seconds()*float64(l.load)/8)
-	return Interface{netip.AddrFrom4([4]byte{10, 0, byte(index), byte(router)}), l.mtu, l.speed, octets, octets, time.Now()}
+	now := time.Now()
+	if now.Sub(n.start) > 500*time.Millisecond {
+		now = now.Add(n.step)
+	}
+	return Interface{netip.AddrFrom4([4]byte{10, 0, byte(index), byte(router)}), l.mtu, l.speed, octets, octets, now}
 }
 
 func (n *network) probe(b []byte, back *end) {

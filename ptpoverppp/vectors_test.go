@@ -178,7 +178,8 @@ func TestPathVectors(t *testing.T) {
 func TestBandwidthVectors(t *testing.T) {
 	for _, v := range loadVectors(t).Bandwidth {
 		v.First.Speed, v.Second.Speed = v.Speed, v.Speed
-		hop := newHop([]Dataset{Dataset(v.First), Dataset(v.Second)}, uint64(v.Speed))
+		first := reading{Dataset: Dataset(v.First)}
+		hop := newHop([]reading{first, {Dataset(v.Second), span{answered: first.asked.Add(time.Hour)}}}, uint64(v.Speed))
 		if hop.Used == nil || *hop.Used != v.Used || *hop.Available != v.Available {
 			t.Errorf("got %s, want %+v", show(hop), v)
 		}

@@ -176,7 +176,7 @@ func TestPTPPath(t *testing.T) {
 		p.wantText(p.sender, host+" --require-mtu 1281 --require-speed 20G", 3,
 			router+" has a link with an MTU of 1280", router+" has a link of 92,160 bit/s")
 	}
-	p.wantText(p.sender, ptpFar4+" --require-speed 64k --strict", 4, "as far as is known")
+	p.wantText(p.sender, ptpFar4+" --require-speed 64k --strict", 5, "as far as is known")
 	p.wantText(p.sender, "10.0.0.2 --require-speed 64k --strict", 0, "Met on every link")
 
 	second := p.start(p.near, "serve --port 12301")

@@ -20,7 +20,7 @@ import (
 // Exit statuses of a probe with a requirement.
 const (
 	exitNotMet   = 3
-	exitUnproven = 4 // with --strict
+	exitUnproven = 5 // with --strict; as for an inconclusive bert
 )
 
 // ptpProbe is the flags of "pppq ptp probe".
@@ -52,7 +52,7 @@ links. If some links do not report, the figures are upper bounds.
 
 With --require-mtu or --require-speed, ask only whether the path offers that
 much. The exit status is then 0 if no link falls short, 3 if one does, and 1 if
-there is no answer. With --strict it is 4 if some link could not be asked.`,
+there is no answer. With --strict it is 5 if some link could not be asked.`,
 		Example: "  pppq ptp probe 192.0.2.9\n  pppq ptp probe 192.0.2.9 --watch\n" +
 			"  pppq ptp probe 192.0.2.9 --require-mtu 1400 --require-speed 64k",
 		Args: func(_ *cobra.Command, args []string) error {

@@ -2,6 +2,7 @@ package ptphost
 
 import (
 	"encoding/binary"
+	"fmt"
 	"net"
 	"net/netip"
 	"strconv"
@@ -18,8 +19,10 @@ import (
 )
 
 const (
-	echoesPerSecond = 20
-	errorsPerSecond = 10
+	// Each packet costs several system calls, which a gateway can ill spare.
+	packetsPerSecond = 1000
+	echoesPerSecond  = 20
+	errorsPerSecond  = 10
 
 	// An ICMP error quotes what fits in 576 or 1280 octets (RFC 1812 §4.3.2.3,
 	// RFC 4443 §2.4).
@@ -29,15 +32,16 @@ const (
 
 // router does the kernel's job for the packets that an alertSocket took from it.
 type router struct {
-	facts          facts
-	echoes, errors *rate.Limiter
-	complaints     rate.Sometimes
-	log            func(format string, args ...any)
+	facts                   facts
+	packets, echoes, errors *rate.Limiter
+	complaints              rate.Sometimes
+	log                     func(format string, args ...any)
 }
 
 func newRouter(config Config) *router {
 	return &router{
 		facts:      facts{speeds: config.Speeds},
+		packets:    rate.NewLimiter(packetsPerSecond, packetsPerSecond),
 		echoes:     rate.NewLimiter(echoesPerSecond, echoesPerSecond),
 		errors:     rate.NewLimiter(errorsPerSecond, errorsPerSecond),
 		complaints: rate.Sometimes{Interval: time.Minute},
@@ -52,10 +56,31 @@ func (r *router) serve(alerts *alertSocket) {
 		if err != nil {
 			return
 		}
-		if err := r.route(a); err != nil {
-			r.complaints.Do(func() { r.log("A packet from %v to %v was lost: %v", a.source, a.destination, err) })
-		}
+		r.take(a)
 	}
+}
+
+var errTooMany = fmt.Errorf("over %d a second have Router Alert; name the trusted interfaces with --interface", packetsPerSecond)
+
+func (r *router) take(a arrival) {
+	err := errTooMany
+	if r.packets.Allow() {
+		err = r.route(a)
+	}
+	if err != nil {
+		r.complaints.Do(func() { r.log("A packet from %v to %v was lost: %v", a.source, a.destination, err) })
+	}
+}
+
+// permits limits what a packet can make us send back to its source.
+func (r *router) permits(action ptpoverppp.Action) bool {
+	switch action {
+	case ptpoverppp.Echo:
+		return r.echoes.Allow()
+	case ptpoverppp.TimeExceeded, ptpoverppp.TooBig:
+		return r.errors.Allow()
+	}
+	return action == ptpoverppp.Forward
 }
 
 func (r *router) route(a arrival) error {
@@ -74,14 +99,15 @@ func (r *router) route(a arrival) error {
 		out.Address = netip.Addr{} // fragments get no figures
 	}
 	switch packet, action := ptpoverppp.Route(a.packet, in, out); {
+	case !r.permits(action):
+		return nil
 	case action == ptpoverppp.Forward:
 		return send(packet, nextHop(route, a.destination), route.LinkIndex)
-	case action == ptpoverppp.Echo && r.echoes.Allow():
+	case action == ptpoverppp.Echo:
 		return send(packet, a.source, 0)
-	case (action == ptpoverppp.TimeExceeded || action == ptpoverppp.TooBig) && r.errors.Allow():
+	default:
 		return sendError(a, action, out.MTU)
 	}
-	return nil
 }
 
 func nextHop(route netlink.Route, destination netip.Addr) netip.Addr {

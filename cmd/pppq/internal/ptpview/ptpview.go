@@ -59,10 +59,10 @@ func Verdict(v ptpoverppp.Verdict) string {
 	switch {
 	case !v.Met:
 		var faults []string
-		if s := v.MTU; s != nil {
+		if s := v.MTUShortfall; s != nil {
 			faults = append(faults, fmt.Sprintf("%v has a link with an MTU of %d", s.Address, s.Value))
 		}
-		if s := v.Speed; s != nil {
+		if s := v.SpeedShortfall; s != nil {
 			faults = append(faults, fmt.Sprintf("%v has a link of %s bit/s", s.Address, figure.Grouped(s.Value)))
 		}
 		text := "Not met: " + strings.Join(faults, ", and ")

@@ -163,7 +163,7 @@ func (m *model) events(l *link, height int) []string {
 			continue
 		}
 		layout, colour := time.TimeOnly, plain
-		if m.now.Sub(r.Time) > 20*time.Hour {
+		if m.now.Sub(r.Time).Abs() > 20*time.Hour {
 			layout = "Jan _2 15:04"
 		}
 		if r.Kind == control.KindDown || r.Kind == control.KindQuality && r.Quality == control.QualityBad {

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -200,6 +201,9 @@ func Once(ctx context.Context, cfg Config) (string, error) {
 	m := &model{Config: cfg, width: defaultWidth}
 	links, err := cfg.List(ctx)
 	m.take(polled{links: links, at: time.Now()})
+	if m.First != "" {
+		return "", cmp.Or(err, fmt.Errorf("no link is named %q; \"pppq top\" shows them all", m.First))
+	}
 	lines := m.table(len(m.links))
 	for _, l := range m.links {
 		if cfg.First == "" || cfg.First == l.Interface {

@@ -1,6 +1,7 @@
 package top
 
 import (
+	"context"
 	"fmt"
 	"regexp"
 	"strings"
@@ -108,5 +109,28 @@ func TestStyleFollowsTheEnvironment(t *testing.T) {
 		if got := StyleFor(func(name string) string { return c.env[name] }); got != c.want {
 			t.Errorf("%v gives %+v", c.env, got)
 		}
+	}
+}
+
+func TestOnceRefusesAnUnknownLink(t *testing.T) {
+	list := func(context.Context) ([]control.Status, error) { return []control.Status{fading("ppp0", 1)}, nil }
+	for name, known := range map[string]bool{"": true, "ppp0": true, "ppp1": false} {
+		if text, err := Once(t.Context(), Config{List: list, First: name}); (err == nil) != known || strings.Contains(text, "Events") != known {
+			t.Errorf("%q: %v with\n%s", name, err, text)
+		}
+	}
+}
+
+// The daemon restates when the call began, and leaves its records as they were.
+func TestAStepOfTheClock(t *testing.T) {
+	for _, step := range []time.Duration{-50 * 365 * 24 * time.Hour, 50 * 365 * 24 * time.Hour} {
+		s := fading("ppp0", 1)
+		m := shown(Style{}, s)
+		s.Since = new(epoch.Add(step))
+		for i := range uint64(2) {
+			s.In.WireOctets = 1250 * i
+			m.take(polled{links: []control.Status{s}, at: epoch.Add(step + time.Duration(i+1)*time.Second)})
+		}
+		want(t, m, `>ppp0 +up +BAD +10 kbit/s`, "^Up 2 s", "_▁▂▃▄▅▆▇", "^Mar  1 12:00 peer said")
 	}
 }

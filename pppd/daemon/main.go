@@ -12,12 +12,14 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"pppq/pppd/daemon/internal/detach"
+	"pppq/pppd/daemon/internal/dryrun"
 	"pppq/pppd/daemon/internal/logging"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/spool"
@@ -66,8 +68,12 @@ func start(plugins []Plugin) (exitStatus, error) {
 		fmt.Println("pppqd version", version())
 		return exitOK, nil
 	case o.DryRun:
-		for _, line := range append(append(dump(o), o.Notes...), o.Warnings...) {
+		checked, err := dryrun.Check(o)
+		for _, line := range slices.Concat(dump(o), o.Notes, o.Warnings, checked) {
 			fmt.Println(logging.Harmless(line))
+		}
+		if err != nil {
+			return exitOptions, err
 		}
 		return exitOK, nil
 	}
@@ -80,6 +86,9 @@ func start(plugins []Plugin) (exitStatus, error) {
 		return exitOptions, errors.New("the shim's line is also its standard input, where pppd should be; name another device")
 	}
 	if parent == nil && !o.NoDetach && !onStdio {
+		if o.Pipe != "" {
+			return exitOptions, fmt.Errorf("%s is a pipe, which cannot be read again in the background; add nodetach, or use a file", o.Pipe)
+		}
 		status, err := detach.Spawn(args)
 		if err != nil {
 			return exitFatal, err

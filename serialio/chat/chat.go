@@ -2,7 +2,8 @@
 // chat(8), sends the same bytes, and ends with the same statuses.
 //
 // Run holds a dialogue on a line that the caller has opened, and on Linux, Main
-// is the whole command. Recover brings back a modem that was left in a call.
+// is the whole command. Check finds slips in a script. Recover brings back a
+// modem that was left in a call.
 package chat
 
 import (
@@ -35,10 +36,14 @@ type Error struct {
 	// signal or a fault, 3 for a timeout, and from 4 on, the ABORT strings.
 	Status int
 
-	text string
+	text  string
+	cause error
 }
 
 func (e *Error) Error() string { return e.text }
+
+// Unwrap returns the reason that a file could not be read, or else nil.
+func (e *Error) Unwrap() error { return e.cause }
 
 func failure(status int, format string, args ...any) *Error {
 	return &Error{Status: status, text: fmt.Sprintf(format, args...)}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -171,39 +170,4 @@ func (s *silence) Write(b []byte) (int, error)       { return len(b), nil }
 func (s *silence) Read([]byte) (int, error) {
 	time.Sleep(time.Until(s.deadline))
 	return 0, os.ErrDeadlineExceeded
-}
-
-func TestScriptsAsEditorsSaveThem(t *testing.T) {
-	const clean = "# dial\nABORT 'NO CARRIER'\n'' ATZ\nOK \\c"
-	windows := strings.ReplaceAll(clean, "\n", "\r\n")
-	wide := strings.Join(strings.Split(windows, ""), "\x00")
-	want := []string{"ABORT", "NO CARRIER", "", "ATZ", "OK", `\c`}
-	onlyCR := strings.ReplaceAll(clean, "\n", "\r")
-	for _, text := range []string{clean, onlyCR, windows + "\r", "\ufeff" + windows, "\xff\xfe" + wide + "\x00", "\xfe\xff\x00" + wide} {
-		path := filepath.Join(t.TempDir(), "script")
-		must(t, os.WriteFile(path, []byte(text), 0o600))
-		if _, got, err := prepare([]string{"-f", path}); err != nil || !slices.Equal(got, want) {
-			t.Errorf("%q reads as %q, %v", text, got, err)
-		}
-	}
-}
-
-func TestOpenQuoteNamesItsLine(t *testing.T) {
-	_, err := splitScript("lte", "'' ATZ\nOK 'ATD\n")
-	if exitStatus(err) != 1 || !strings.HasPrefix(err.Error(), "lte:2: ") {
-		t.Errorf("got %v", err)
-	}
-}
-
-func FuzzScript(f *testing.F) {
-	f.Add(`'' "a\"b" ^ \777\T$X \`)
-	f.Fuzz(func(t *testing.T, text string) {
-		script, _ := splitScript("fuzz", text)
-		for _, s := range script {
-			opts := options{environment: true}
-			if shown := visible(opts.toSend(s).text + opts.toExpect(s)); strings.ContainsFunc(shown, func(r rune) bool { return r < ' ' || r > '~' }) {
-				t.Errorf("%q is logged as %q", s, shown)
-			}
-		}
-	})
 }

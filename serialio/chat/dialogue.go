@@ -40,12 +40,15 @@ func newDialogue(opts options, w wire, out *transcript) *dialogue {
 	return &dialogue{options: opts, wire: w, out: out, reports: reporter{to: out.stderr}}
 }
 
-func (d *dialogue) run(script []string) error {
+func (d *dialogue) run(s script) error {
 	defer d.wire.clearDeadlines()
+	for _, warning := range s.warnings() {
+		d.out.complain("warning: " + warning)
+	}
 	if d.reportFile != "" {
 		// chat(8) dials even if it cannot keep its reports.
-		if f, err := d.openReport(); err != nil {
-			d.out.log(err.Error())
+		if f, err := os.OpenFile(d.reportFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o666); err != nil {
+			d.out.log("cannot keep reports: " + visible(err.Error()) + "; check the folder and its permissions")
 		} else {
 			defer f.Close()
 			d.reports.to = f
@@ -54,8 +57,8 @@ func (d *dialogue) run(script []string) error {
 	defer d.out.finish()
 	defer d.reports.finish(d.wire)
 
-	for pair := range slices.Chunk(script, 2) {
-		if err := d.step(pair[0], pair[1:]); err != nil {
+	for pair := range slices.Chunk(s.words, 2) {
+		if err := d.step(pair[0].text, pair[1:]); err != nil {
 			return err
 		}
 	}
@@ -64,7 +67,7 @@ func (d *dialogue) run(script []string) error {
 
 // step runs a keyword and its value, or an expect string and its reply. The
 // last step of a script may have no second string.
-func (d *dialogue) step(first string, rest []string) error {
+func (d *dialogue) step(first string, rest []word) error {
 	then, isKeyword := keywords[first]
 	if !isKeyword {
 		if err := d.expectAny(first); err != nil {
@@ -75,7 +78,7 @@ func (d *dialogue) step(first string, rest []string) error {
 	if len(rest) == 0 {
 		return nil
 	}
-	return then(d, rest[0])
+	return then(d, rest[0].text)
 }
 
 var keywords = map[string]func(d *dialogue, value string) error{

@@ -3,7 +3,6 @@ package chat
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/syslog"
 	"os"
 	"os/signal"
@@ -26,17 +25,15 @@ func Main(args []string) int {
 	if err == nil {
 		err = converse(opts, script, out)
 	}
-	if err != nil {
+	if exitStatus(err) == statusInvalid {
+		out.complain(err.Error())
+	} else if err != nil {
 		out.log(err.Error())
-		// A mistake is shown to whoever made it, and not only to syslog.
-		if exitStatus(err) == statusInvalid && !opts.toStderr {
-			fmt.Fprintln(os.Stderr, "chat:", err)
-		}
 	}
 	return exitStatus(err)
 }
 
-func converse(opts options, script []string, out *transcript) error {
+func converse(opts options, s script, out *transcript) error {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	defer cancel(nil)
 	line := &stdio{}
@@ -58,5 +55,5 @@ func converse(opts options, script []string, out *transcript) error {
 	}()
 
 	defer line.makeRaw()()
-	return d.run(script)
+	return d.run(s)
 }

@@ -1,10 +1,12 @@
 package chat
 
 import (
-	"os"
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
+
+	"pppq/internal/textfile"
 )
 
 const defaultTimeout = 45 * time.Second
@@ -23,24 +25,28 @@ type options struct {
 }
 
 // prepare reads the command line, and the script that it holds or names.
-func prepare(args []string) (options, []string, error) {
-	opts, script, err := parseOptions(args)
-	if err != nil || opts.file == "" {
-		return opts, script, err
-	}
-	if len(script) > 0 {
-		return opts, nil, usageError("give the script either with -f or as arguments, not both; found " + strconv.Quote(script[0]))
+func prepare(args []string) (options, script, error) {
+	opts, rest, err := parseOptions(args)
+	switch {
+	case err != nil:
+		return opts, script{}, err
+	case len(rest) > 0 && textfile.Typeset(fmt.Sprintf("%.1s", rest[0])) != "":
+		return opts, script{}, usageError("an argument starts with " + textfile.Typeset(rest[0]) + ", as text from a web page may; type it again")
+	case opts.file == "":
+		return opts, scriptOf(rest), nil
+	case len(rest) > 0:
+		return opts, script{}, usageError("give the script either with -f or as arguments, not both; found " + strconv.Quote(rest[0]))
 	}
 	text, err := readFile(opts.file)
 	if err != nil {
-		return opts, nil, err
+		return opts, script{}, err
 	}
-	script, err = splitScript(opts.file, text)
-	return opts, script, err
+	s, err := splitScript(opts.file, text)
+	return opts, s, err
 }
 
 // parseOptions works like getopt(3), and stops at the first word of the script.
-func parseOptions(args []string) (opts options, script []string, err error) {
+func parseOptions(args []string) (opts options, rest []string, err error) {
 	opts = options{timeout: defaultTimeout, numbers: map[byte]string{}}
 	switches := map[byte]*bool{
 		'e': &opts.echo, 'E': &opts.environment, 'v': &opts.verbose,
@@ -90,12 +96,4 @@ func seconds(s string) time.Duration {
 	digits := s[:len(s)-len(strings.TrimLeft(s, "0123456789"))]
 	n, _ := strconv.ParseInt(digits, 10, 32) // 0 for no digits, the limit for too many
 	return time.Duration(n) * time.Second
-}
-
-func (o options) openReport() (*os.File, error) {
-	f, err := os.OpenFile(o.reportFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o666)
-	if err != nil {
-		return nil, fileError("open the report file", o.reportFile, err)
-	}
-	return f, nil
 }

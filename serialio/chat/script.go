@@ -1,89 +1,91 @@
 package chat
 
 import (
-	"bytes"
-	"encoding/binary"
-	"errors"
-	"io"
-	"io/fs"
-	"os"
+	"fmt"
 	"strings"
-	"unicode/utf16"
+
+	"pppq/internal/textfile"
 )
 
-const maxFileSize = 1 << 20
+const (
+	maxFileMiB = 1
+	maxStrings = 10_000
+)
 
-// readFile returns a file's text as if it had been saved on Unix: without a
-// byte-order mark, in UTF-8, and with LF for CR LF.
+// A word is one string of a script, with its escapes as they were written.
+type word struct {
+	text   string
+	line   int // 0 on the command line
+	quoted bool
+	// first and last say where on its line it stands.
+	first, last bool
+}
+
+// script is the strings of a dialogue.
+type script struct {
+	file  string // empty for the command line
+	words []word
+}
+
+func scriptOf(args []string) (s script) {
+	for _, arg := range args {
+		s.words = append(s.words, word{text: arg, quoted: true})
+	}
+	return s
+}
+
 func readFile(path string) (string, error) {
-	f, err := os.Open(path)
+	text, err := textfile.Read(path, maxFileMiB)
 	if err != nil {
-		return "", fileError("read", path, err)
+		return "", &Error{Status: statusInvalid, text: fmt.Sprintf("cannot read %s: %v", visible(path), err), cause: err}
 	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
-	if err != nil {
-		return "", fileError("read", path, err)
-	}
-	if len(data) > maxFileSize {
-		return "", failure(statusInvalid, "%s is over 1 MiB; check that it is the file you meant", visible(path))
-	}
-	text := strings.TrimPrefix(fromUTF16(data), "\ufeff")
-	if !strings.Contains(text, "\n") { // else a first comment would swallow the script
-		return strings.ReplaceAll(text, "\r", "\n"), nil
-	}
-	return strings.ReplaceAll(text, "\r\n", "\n"), nil
-}
-
-func fromUTF16(data []byte) string {
-	var order binary.ByteOrder
-	switch {
-	case bytes.HasPrefix(data, []byte{0xff, 0xfe}):
-		order = binary.LittleEndian
-	case bytes.HasPrefix(data, []byte{0xfe, 0xff}):
-		order = binary.BigEndian
-	default:
-		return string(data)
-	}
-	units := make([]uint16, len(data)/2)
-	for i := range units {
-		units[i] = order.Uint16(data[2*i:])
-	}
-	return string(utf16.Decode(units))
-}
-
-func fileError(verb, path string, err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
-	return failure(statusInvalid, "cannot %s %s: %v; check its name and permissions", verb, visible(path), err)
+	return text, nil
 }
 
 // splitScript cuts a script file into strings. Only a quote that starts a
-// string is special, and only a # in the first column. Escapes stay as written.
-func splitScript(name, text string) ([]string, error) {
-	var script []string
-	for i, line := range strings.Split(text, "\n") {
-		if strings.HasPrefix(line, "#") {
+// string is special, and only a # in the first column.
+func splitScript(file, text string) (script, error) {
+	s, number := script{file: file}, 0
+	for line := range strings.SplitSeq(text, "\n") {
+		if number++; strings.HasPrefix(strings.TrimPrefix(line, "\ufeff"), "#") {
 			continue
 		}
-		line = strings.TrimRight(line, "\r")
-		for line = strings.TrimLeft(line, " \t"); line != ""; line = strings.TrimLeft(line, " \t") {
-			var word string
-			if quote := line[0]; quote == '"' || quote == '\'' {
-				var closed bool
-				if word, line, closed = cutUnescaped(line[1:], quote); !closed {
-					return nil, failure(statusInvalid, "%s:%d: unterminated quote; close the %c on the same line", visible(name), i+1, quote)
-				}
-			} else if end := strings.IndexAny(line, " \t"); end >= 0 {
-				word, line = line[:end], line[end:]
-			} else {
-				word, line = line, ""
+		line = textfile.TrimBlanks(strings.TrimRight(line, "\r"))
+		for first := true; line != ""; first = false {
+			w, rest, fault := cutWord(line)
+			if len(s.words) == maxStrings {
+				fault = fmt.Sprintf("more than %d strings; check that this is the file you meant", maxStrings)
 			}
-			script = append(script, word)
+			if fault != "" {
+				return script{}, failure(statusInvalid, "%s:%d: %s", visible(file), number, fault)
+			}
+			line = textfile.TrimBlanks(rest)
+			w.line, w.first, w.last = number, first, line == ""
+			s.words = append(s.words, w)
 		}
 	}
-	return script, nil
+	return s, nil
+}
+
+// cutWord takes the first string off a line, or says why it cannot.
+func cutWord(line string) (w word, rest, fault string) {
+	if quote := line[0]; quote == '"' || quote == '\'' {
+		if w.text, rest, w.quoted = cutUnescaped(line[1:], quote); !w.quoted {
+			return w, "", fmt.Sprintf("unterminated quote; close the %c on the same line", quote)
+		}
+	} else {
+		for rest = line; rest != "" && textfile.Blank(rest) == 0; {
+			rest = rest[1:]
+		}
+		w.text = line[:len(line)-len(rest)]
+	}
+	switch {
+	case textfile.StartsCurly(line):
+		fault = "a string starts with a curly quote, as text from a web page may; type plain quotes"
+	case strings.Contains(w.text, "\x00"):
+		fault = "there is a NUL byte; save the whole file as plain text, in one encoding"
+	}
+	return w, rest, fault
 }
 
 // cutUnescaped is strings.Cut, but passes over a sep that follows a backslash.

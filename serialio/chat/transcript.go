@@ -34,6 +34,13 @@ func (t *transcript) log(line string) {
 	}
 }
 
+// complain shows a mistake to whoever made it, and not only to syslog.
+func (t *transcript) complain(line string) {
+	if t.log(line); !t.toStderr {
+		t.print("chat: " + line + "\n")
+	}
+}
+
 // trace logs a step of the script, if -v asks for that.
 func (t *transcript) trace(format string, args ...any) {
 	if t.verbose {

@@ -62,6 +62,8 @@ type Options struct {
 
 	// SecretArgs are the positions of secrets among the arguments.
 	SecretArgs []int
+	// Pipe names an options file that cannot be read a second time, if any.
+	Pipe string
 
 	settings                               []setting
 	identifiersFromIPv4, identifierFromMAC bool

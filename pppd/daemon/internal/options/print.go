@@ -20,9 +20,6 @@ func (s setting) spelled(name string) string {
 		return name
 	case s.arg == secretArg:
 		return name + " " + hidden
-	case s.runsOn: // the later lines may hold a secret
-		first, _, _ := strings.Cut(s.value, "\n")
-		return name + " " + words.Quote(first) + "..."
 	}
 	return name + " " + words.Quote(s.value)
 }

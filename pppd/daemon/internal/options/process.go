@@ -10,7 +10,7 @@ var processOptions = []option{
 	opt("call NAME", "Read options from /etc/ppp/peers/NAME.", to(text, func(o *Options) *string { return &o.Call })).adding(),
 	opt("file FILE", "Read options from FILE.", nil).adding(),
 	opt("dump", "Log the options in effect.", do(func(o *Options) { o.Dump = true })),
-	opt("dryrun", "Check the options, print those in effect, and exit.", do(func(o *Options) { o.DryRun = true })),
+	opt("dryrun", "Check the options, the secrets files and the chat scripts, print the options in effect, and exit.", do(func(o *Options) { o.DryRun = true })),
 	opt("nodetach|-detach", "Stay in the foreground.", do(func(o *Options) { o.NoDetach, o.UpDetach = true, false })),
 	opt("updetach", "Go into the background once the network is up.", do(func(o *Options) { o.NoDetach, o.UpDetach = false, true })).against("detach"),
 	opt("up_sdnotify", "Stay in the foreground, and tell systemd of readiness only once the network is up.",

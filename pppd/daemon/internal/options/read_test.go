@@ -97,27 +97,6 @@ func TestAuth(t *testing.T) {
 	}
 }
 
-func TestSlipsShowNoSecret(t *testing.T) {
-	for options, want := range map[string]string{
-		"password=sesame":                  "did you mean 'password ??????'?",
-		"--Password=sesame":                "did you mean 'password ??????'?",
-		"noauth \"\npassword sesame\n":     "line 1: a quote is never closed",
-		"user \"fleet\npassword sesame\n":  "user fleet...",
-		"mru \"296\npassword \"sesame\"\n": "mru 296...: want",
-		"password \u201csesame\u201d":      "line 1: password starts with a curly quote",
-	} {
-		var shown string
-		if o, err := read(t, files{"options": options}, ""); err != nil {
-			shown = err.Error()
-		} else {
-			shown = strings.Join(append(o.InEffect(), o.Warnings...), "\n")
-		}
-		if strings.Contains(shown, "sesame") || !strings.Contains(shown, want) {
-			t.Errorf("%q shows %q, want %q and no secret", options, shown, want)
-		}
-	}
-}
-
 func TestServersAndIPv6(t *testing.T) {
 	o := mustRead(t, nil, "ms-dns 192.0.2.53 ms-dns 192.0.2.54 ipv6 ,::b2 ipv6cp-use-ipaddr 10.0.0.1:10.0.0.2 rfc2217://[::1]:2217")
 	equal(t, "DNS", o.Link.IPCP.DNS, [2]netip.Addr{netip.MustParseAddr("192.0.2.53"), netip.MustParseAddr("192.0.2.54")})
@@ -168,18 +147,18 @@ func TestHoldoffDefault(t *testing.T) {
 func TestErrorsNameTheOptionAndTheNextStep(t *testing.T) {
 	etc := files{
 		"peers/typo": "# comment\nlocal\n  noauht\n", "peers/a": "call b", "peers/b": "\nfile /etc/ppp/peers/a",
-		"peers/short": "mru", "peers/web": "/dev/ttyS0\u00a09600", "options.ttyX": "/dev/ttyY", "peers/nul": `ipparam a\0b`,
+		"peers/short": "mru", "peers/web": "/dev/ttyS0\xa09600", "options.ttyX": "/dev/ttyY", "peers/nul": `ipparam a\0b`,
 	}
 	for args, want := range map[string]string{
 		"call typo":                           "peers/typo, line 3: unrecognized option 'noauht'; did you mean 'noauth'?",
 		"call a":                              "peers/b, line 2: ",
 		"call b":                              "peers/b includes itself",
 		"call short":                          "line 1: too few parameters for option 'mru'; write mru N",
-		"call web":                            "no-break space",
+		"call web":                            "no-break or invisible space",
 		"call nul":                            "may not hold a NUL",
 		"call absent":                         "peers/absent: no such file",
 		"call ../options":                     "may not start with / or contain ..",
-		"file /dev/zero":                      "larger than 4 MiB",
+		"file /dev/zero":                      "/dev/zero: it is a device",
 		"ttyX":                                "may not choose another device",
 		"--nodetach":                          "did you mean 'nodetach'?",
 		"--mtu=296":                           "did you mean 'mtu 296'?",

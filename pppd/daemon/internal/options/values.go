@@ -122,6 +122,9 @@ func hex(value string, bits int) (uint64, error) {
 	return strconv.ParseUint(strings.TrimPrefix(strings.ToLower(value), "0x"), 16, bits)
 }
 
+// lookUp is replaced by tests, which must not ask the network.
+var lookUp = net.DefaultResolver.LookupNetIP
+
 // host parses an IPv4 address or looks up a name. As with pppd, nothing and
 // 0.0.0.0 both give the zero Addr.
 func host(value string) (netip.Addr, error) {
@@ -132,7 +135,7 @@ func host(value string) (netip.Addr, error) {
 	if err != nil && strings.Trim(value, "0123456789./") != "" {
 		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 		defer cancel()
-		found, err := net.DefaultResolver.LookupNetIP(ctx, "ip4", value)
+		found, err := lookUp(ctx, "ip4", value)
 		if err != nil {
 			return netip.Addr{}, fmt.Errorf("unknown host %s; give an IPv4 address", value)
 		}

@@ -10,8 +10,14 @@ import (
 	"slices"
 	"strings"
 
+	"pppq/internal/textfile"
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/words"
+)
+
+const (
+	maxWords    = 10_000 // on a line
+	maxWarnings = 100
 )
 
 // Files is the two secrets files. They are read afresh each time, so that an
@@ -30,32 +36,44 @@ type Files struct {
 	warned map[string]bool
 }
 
+// Name returns the path of the file for a method.
+func (f *Files) Name(method pppd.AuthMethod) string {
+	if method == pppd.AuthPAP {
+		return filepath.Join(f.Dir, "pap-secrets")
+	}
+	return filepath.Join(f.Dir, "chap-secrets")
+}
+
 // Secrets returns the usable lines of the file for a method.
 func (f *Files) Secrets(method pppd.AuthMethod) []pppd.Secret {
-	path := filepath.Join(f.Dir, "chap-secrets")
-	if method == pppd.AuthPAP {
-		path = filepath.Join(f.Dir, "pap-secrets")
-	}
-	all, err := f.read(path)
+	path := f.Name(method)
+	text, err := f.read(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		f.warn("Can't read the secrets: %v", err)
+		f.warn("Can't read the secrets in %s: %v", path, err)
 	}
-	var secrets []pppd.Secret
-	for len(all) > 0 {
-		n := 1
-		for n < len(all) && !all[n].First {
-			n++
-		}
-		place := fmt.Sprintf("%s:%d", path, all[0].Line)
-		if s, err := f.parse(place, all[:n]); err != nil {
-			f.warn("%s: %v; the line is skipped", place, err)
-		} else {
-			secrets = append(secrets, s)
-			if method == pppd.AuthPAP && looksHashed(s.Password) {
-				f.warn("%s: the secret looks like a crypt(3) hash, but is taken as the password itself", place)
+	return f.parse(path, text, method)
+}
+
+func (f *Files) parse(path, text string, method pppd.AuthMethod) (secrets []pppd.Secret) {
+	scanner := words.NewScanner(text)
+	scanner.QuotesEndWithLine = true
+	for w, more := scanner.Next(); more; {
+		line := []words.Word{w}
+		for w, more = scanner.Next(); more && !w.First; w, more = scanner.Next() {
+			if len(line) <= maxWords {
+				line = append(line, w)
 			}
 		}
-		all = all[n:]
+		place := fmt.Sprintf("%s:%d", path, line[0].Line)
+		s, err := f.parseLine(place, line)
+		if err != nil {
+			f.warn("%s: the line is skipped: %v", place, err)
+			continue
+		}
+		secrets = append(secrets, s)
+		if method == pppd.AuthPAP && looksHashed(s.Password) {
+			f.warn("%s: the secret looks like a crypt(3) hash, but is taken as the password itself", place)
+		}
 	}
 	return secrets
 }
@@ -64,29 +82,35 @@ func looksHashed(secret string) bool {
 	return strings.HasPrefix(secret, "$") && strings.Count(secret, "$") >= 3 && len(secret) > 25
 }
 
-func (f *Files) read(path string) ([]words.Word, error) {
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-		return nil, err
+func (f *Files) read(path string) (string, error) {
+	switch info, err := os.Stat(path); {
+	case err != nil: // Read words it
 	case !info.Mode().IsRegular(): // a FIFO would stall the link
-		return nil, &fs.PathError{Op: "read", Path: path, Err: errors.New("not a regular file")}
+		return "", errors.New("it is not a regular file")
 	case info.Mode()&0o077 != 0:
 		f.warn("Warning - secret file %s has world and/or group access", path)
 	}
-	return words.ReadFile(path)
+	return textfile.Read(path, words.MaxFileMiB)
 }
 
-func (f *Files) parse(place string, line []words.Word) (s pppd.Secret, err error) {
+func (f *Files) parseLine(place string, line []words.Word) (s pppd.Secret, err error) {
+	for i, w := range line {
+		if w.Err != nil {
+			return s, w.Err
+		}
+		if doubt := w.Doubt(); doubt != "" && i < 3 {
+			f.warn("%s: the %s %s", place, [...]string{"client", "server", "secret"}[i], doubt)
+		}
+	}
 	switch {
-	case line[len(line)-1].Unclosed:
-		return s, errors.New("a quote is not closed")
 	case len(line) < 3:
-		return s, errors.New("want a client, a server and a secret")
+		return s, errors.New("want a client, a server and a secret, with spaces between them")
+	case len(line) > maxWords:
+		return s, fmt.Errorf("it has more than %d words; list subnets in place of addresses", maxWords)
 	}
 	s = pppd.Secret{Client: line[0].Text, Server: line[1].Text, Password: line[2].Text}
 	if path, ok := strings.CutPrefix(s.Password, "@"); ok {
-		if s.Password, err = f.indirect(path); err != nil {
+		if s.Password, err = f.indirect(place, path); err != nil {
 			return s, err
 		}
 	}
@@ -111,31 +135,41 @@ func (f *Files) parse(place string, line []words.Word) (s pppd.Secret, err error
 }
 
 // indirect returns the first word of a file.
-func (f *Files) indirect(path string) (string, error) {
+func (f *Files) indirect(place, path string) (string, error) {
 	if f.Path != nil {
 		path = f.Path(path)
 	}
-	all, err := f.read(path)
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		err = e.Err // the "path" may be a password that starts with @
-	}
-	switch {
-	case err != nil:
+	text, err := f.read(path)
+	if err != nil { // the "path" may be a password that starts with @
 		return "", fmt.Errorf("can't read the file named after @: %w", err)
-	case len(all) == 0:
-		return "", errors.New("the file named after @ holds no secret")
 	}
-	return all[0].Text, nil
+	scanner := words.NewScanner(text)
+	scanner.QuotesEndWithLine = true
+	w, ok := scanner.Next()
+	switch {
+	case !ok:
+		return "", errors.New("the file named after @ holds no secret")
+	case w.Err != nil:
+		return "", fmt.Errorf("in the file named after @, %w", w.Err)
+	case w.Doubt() != "":
+		f.warn("%s: the secret in the file named after @ %s", place, w.Doubt())
+	}
+	if next, ok := scanner.Next(); ok && !next.First {
+		f.warn("%s: the secret in the file named after @ ends at a space; put it in quotes if the rest of the line is part of it", place)
+	}
+	return w.Text, nil
 }
 
 func (f *Files) warn(format string, args ...any) {
 	text := fmt.Sprintf(format, args...)
-	if f.warned[text] || f.Warn == nil {
+	if f.warned[text] || f.Warn == nil || len(f.warned) > maxWarnings {
 		return
 	}
 	if f.warned == nil {
 		f.warned = map[string]bool{}
 	}
-	f.warned[text] = true
+	if f.warned[text] = true; len(f.warned) > maxWarnings {
+		text = fmt.Sprintf("The secrets files have more than %d faults, and no more are shown; mend those above, and check with dryrun", maxWarnings)
+	}
 	f.Warn(text)
 }

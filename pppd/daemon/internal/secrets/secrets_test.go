@@ -39,7 +39,7 @@ func TestLinesAreReadAsPppdReadsThem(t *testing.T) {
 	write(t, dir, "chap-secrets", `# who  to whom  secret  may use
 board7  bench  "two words #7"  198.51.100.7
 retired bench  old  - 10.0.0.1
-pool    *      @`+write(t, dir, "token", "# the secret\nfrom\\ file ignored\n")+` \
+pool    *      @`+write(t, dir, "token", "# the secret\nfrom\\ file\nignored\n")+` \
 	!10.1.0.1 10.1.0.9/16 10.2.0.0/24+ board
 `)
 	f := Files{Dir: dir, Unit: 3, Warn: func(text string) { t.Error(text) }}
@@ -77,4 +77,63 @@ e * "hush`)
 			t.Errorf("warning %q", w)
 		}
 	}
+}
+
+func TestSlips(t *testing.T) {
+	dir := t.TempDir()
+	token := func(name, text string) string { return "a * @" + write(t, dir, name, text) }
+	for _, c := range []struct{ text, secrets, warning string }{
+		{"a * it's-hush\nb * two\nc * isn't", "b|*|two", ":1: the line is skipped: a quote is not closed"},
+		{"a * \u201chush\u201d", "", "curly quote"},
+		{"a\u00a0*\u00a0 one\u00a0\r\n", "a|*|one", ""},
+		{"\xff\xfea\x00\t\x00*\x00\t\x00\xe9\x00", "a|*|é", ""},
+		{"a * caf\xe9 \\ \n *", "a|*|caf\xe9|0.0.0.0/0", ""},
+		{"a * one\n\x00\x00\x00", "a|*|one", ":2: the line is skipped: there is a NUL"},
+		{"a,*,hush,*", "", "with spaces between them"},
+		{"a * hush#1 *", "a|*|hush", "the secret ends at a #"},
+		{`CORP\user * hush`, "CORPuser|*|hush", "the client has a backslash"},
+		{"a * hush" + strings.Repeat(" *", 9998), "", "more than 10000 words"},
+		{strings.Repeat("hush\n", 500), "", "more than 100 faults"},
+		{strings.Repeat("#\n", 2<<20+1), "", "larger than 4 MiB"},
+		{token("notepad", "\ufeffone\r\n"), "a|*|one", ""},
+		{token("nested", "@/etc/hostname"), "a|*|@/etc/hostname", ""},
+		{token("quote", "it's\nhush'"), "", "after @, a quote is not closed"},
+		{token("phrase", "open hush"), "a|*|open", "ends at a space"},
+		{"a * @/dev/zero", "", "not a regular file"},
+		{"a * @" + dir, "", "not a regular file"},
+	} {
+		write(t, dir, "pap-secrets", c.text)
+		var warnings []string
+		f := Files{Dir: dir, Warn: func(text string) { warnings = append(warnings, text) }}
+		got, warned := strings.Join(lines(f.Secrets(pppd.AuthPAP)), "\n"), strings.Join(warnings, "\n")
+		if got != c.secrets || !strings.Contains(warned, c.warning) || (warned == "") != (c.warning == "") ||
+			strings.Contains(warned, "hush") || len(warnings) > 101 {
+			t.Errorf("%.60q gives %q and warns %.300q; want %q and %q", c.text, got, warned, c.secrets, c.warning)
+		}
+	}
+}
+
+// FuzzSecrets checks that no line harms the next, and that no warning shows a secret.
+func FuzzSecrets(f *testing.F) {
+	f.Add("a * 'two words' !10.0.0.1 10.0.0.0/8+ \\\n - # c\nb c @d -- e\nf * \"")
+	defer func(old string) { hostsFile = old }(hostsFile)
+	hostsFile = os.DevNull
+	f.Fuzz(func(t *testing.T, text string) {
+		files := Files{Unit: 3, Path: func(string) string { return os.DevNull }, Warn: func(warning string) {
+			if strings.Contains(warning, "hush") {
+				t.Error(warning)
+			}
+		}}
+		all := files.parse("fuzz", text+"hush\n\nlast * one 10.0.0.7\n", pppd.AuthPAP)
+		if got := lines(all); len(got) == 0 || got[len(got)-1] != "last|*|one|10.0.0.7/32" {
+			t.Errorf("got %q", got)
+		}
+		for _, s := range all {
+			for _, rule := range s.Addresses {
+				if !rule.Prefix.Addr().Is4() || rule.Prefix != rule.Prefix.Masked() {
+					t.Errorf("the rule %v", rule)
+				}
+			}
+		}
+	})
 }

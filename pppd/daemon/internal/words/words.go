@@ -2,88 +2,89 @@
 package words
 
 import (
-	"encoding/binary"
-	"fmt"
-	"io"
-	"os"
+	"cmp"
+	"errors"
 	"strconv"
 	"strings"
-	"unicode/utf16"
+
+	"pppq/internal/textfile"
 )
 
-// maxFile keeps a slip such as "file /dev/zero" from filling memory.
-const maxFile = 4 << 20
+// MaxFileMiB is the size of the largest file of words.
+const MaxFileMiB = 4
+
+// maxWord is 64 times pppd's.
+const maxWord = 64 << 10
+
+// The faults of a word. None shows the word, which may hold a secret.
+var (
+	ErrUnclosed = errors.New("a quote is not closed; close it, or write \\ before a quote that is meant as text")
+	errLong     = errors.New("a word is longer than 64 KiB; check that this is the file you meant")
+	errNUL      = errors.New("there is a NUL byte; save the whole file as plain text, in one encoding")
+	errCurly    = errors.New("a word starts with a curly quote, as text from a web page may; type plain quotes in place of the curly ones, or around them if they are meant")
+)
 
 // A Word is one word of a file, with its quotes and escapes resolved.
 type Word struct {
-	Text     string
-	Line     int  // where it starts, from 1
-	First    bool // it starts a line that does not continue the one before
-	Unclosed bool // a quote ran to the end of the file
+	Text   string
+	Line   int  // where it starts, from 1
+	First  bool // it starts a line that does not continue the one before
+	RunsOn bool // a line ends inside its quotes, with no backslash
+	// Err is why the word must not be used.
+	Err error
+
+	cut     bool // by a # with no space before it
+	escaped bool // a backslash has gone from before a letter
 }
 
-// ReadFile returns the words of the named file.
-func ReadFile(path string) ([]Word, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	data, err := io.ReadAll(io.LimitReader(f, maxFile+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(data) > maxFile {
-		return nil, fmt.Errorf("read %s: larger than %d MiB", path, maxFile>>20)
-	}
-	return Split(data), nil
-}
-
-// Split returns the words of a file's contents. White space parts words, either
-// kind of quote joins them, # starts a comment, and a backslash escapes as in C,
-// even inside quotes, with \s for a space.
-func Split(data []byte) []Word {
-	s := scanner{rest: clean(data), line: 1, first: true}
-	var all []Word
-	for s.skip(); s.rest != ""; s.skip() {
-		all = append(all, s.word())
-	}
-	return all
-}
-
-// clean undoes what editors on other systems do to a text file.
-func clean(data []byte) string {
-	text := string(data)
+// Doubt says why a name or a secret may not be what its writer meant, or returns
+// "". It does not show the word.
+func (w Word) Doubt() string {
 	switch {
-	case strings.HasPrefix(text, "\xff\xfe"):
-		text = fromUTF16(data, binary.LittleEndian)
-	case strings.HasPrefix(text, "\xfe\xff"):
-		text = fromUTF16(data, binary.BigEndian)
+	case w.cut:
+		return "ends at a #, which starts a comment; put it in quotes if the # is part of it"
+	case w.escaped:
+		return `has a backslash, which starts an escape; write \\ if it is part of it`
+	case textfile.Typeset(w.Text) != "":
+		return "has " + textfile.Typeset(w.Text) + ", as text from a web page may; type it again if that is not meant"
 	}
-	text = strings.TrimSuffix(strings.TrimPrefix(text, "\ufeff"), "\x1a")
-	if !strings.Contains(text, "\n") {
-		return strings.ReplaceAll(text, "\r", "\n")
-	}
-	return strings.ReplaceAll(text, "\r\n", "\n")
+	return ""
 }
 
-func fromUTF16(data []byte, order binary.ByteOrder) string {
-	units := make([]uint16, len(data)/2)
-	for i := range units {
-		units[i] = order.Uint16(data[2*i:])
-	}
-	return string(utf16.Decode(units))
-}
+// A Scanner gives the words of a text. White space parts words, either kind of
+// quote joins them, # starts a comment, and a backslash escapes as in C, even
+// inside quotes, with \s for a space.
+type Scanner struct {
+	// QuotesEndWithLine makes a word that would run on end with ErrUnclosed, so
+	// that the lines after it can still be read.
+	QuotesEndWithLine bool
 
-type scanner struct {
 	rest  string
 	line  int
 	first bool
 }
 
-func isSpace(c byte) bool { return c == ' ' || c >= '\t' && c <= '\r' }
+// NewScanner starts at the top of a text whose lines end with LF.
+func NewScanner(text string) *Scanner { return &Scanner{rest: text, line: 1, first: true} }
 
-func (s *scanner) next() byte {
+// Next returns the next word, if there is one.
+func (s *Scanner) Next() (Word, bool) {
+	if s.skip(); s.rest == "" {
+		return Word{}, false
+	}
+	return s.word(), true
+}
+
+// space returns the length of the white space that comes next. Unlike pppd, it
+// takes a no-break space for what it looks like.
+func (s *Scanner) space() int {
+	if c := s.rest[0]; c >= '\n' && c <= '\r' {
+		return 1
+	}
+	return textfile.Blank(s.rest)
+}
+
+func (s *Scanner) next() byte {
 	c := s.rest[0]
 	s.rest = s.rest[1:]
 	if c == '\n' {
@@ -93,31 +94,57 @@ func (s *scanner) next() byte {
 }
 
 // skip passes over white space and comments.
-func (s *scanner) skip() {
-	for comment := false; s.rest != ""; s.next() {
+func (s *Scanner) skip() {
+	for s.rest != "" {
 		switch c := s.rest[0]; {
 		case c == '\n':
-			s.first, comment = true, false
-		case comment || isSpace(c):
-		case c == '#':
-			comment = true
-		case strings.HasPrefix(s.rest, "\\\n"):
+			s.first = true
 			s.next()
-		case s.rest == `\`:
-		default:
+		case c == '#':
+			line, _, _ := strings.Cut(s.rest, "\n")
+			s.rest = s.rest[len(line):]
+		case s.space() > 0:
+			s.rest = s.rest[s.space():]
+		case !s.continuation():
 			return
 		}
 	}
 }
 
-func (s *scanner) word() Word {
-	w := Word{Line: s.line, First: s.first}
+// continuation passes over a backslash that ends its line, but for blanks that
+// no editor shows. It is for use after a space, where none of those can be meant.
+func (s *Scanner) continuation() bool {
+	after, ok := strings.CutPrefix(s.rest, `\`)
+	if !ok {
+		return false
+	}
+	if after = textfile.TrimBlanks(after); after != "" && after[0] != '\n' {
+		return false
+	}
+	if s.rest = after; after != "" {
+		s.next()
+	}
+	return true
+}
+
+func (s *Scanner) word() Word {
+	w, start := Word{Line: s.line, First: s.first}, s.rest
 	s.first = false
 	var text []byte
 	var quote byte
-	for s.rest != "" && (quote != 0 || !isSpace(s.rest[0]) && s.rest[0] != '#') {
+	for s.rest != "" && (quote != 0 || s.space() == 0 && s.rest[0] != '#') {
+		if s.rest[0] == '\n' {
+			if s.QuotesEndWithLine {
+				break
+			}
+			w.RunsOn = true
+		}
+		if n := len(text); quote != 0 && n > 0 && textfile.Blank(string(text[n-1:])) > 0 && s.continuation() {
+			continue
+		}
 		switch c := s.next(); {
 		case c == '\\':
+			w.escaped = w.escaped || s.rest != "" && s.rest[0] != 's' && s.rest[0] != 'x' && isLetter(s.rest[0])
 			text = s.escape(text)
 		case quote == 0 && (c == '"' || c == '\''):
 			quote = c
@@ -127,12 +154,25 @@ func (s *scanner) word() Word {
 			text = append(text, c)
 		}
 	}
-	w.Text, w.Unclosed = string(text), quote != 0
+	written := start[:len(start)-len(s.rest)]
+	w.Text, w.cut = string(text), strings.HasPrefix(s.rest, "#") && !strings.ContainsAny(written[len(written)-1:], `"'`)
+	w.Err = cmp.Or(
+		when(quote != 0, ErrUnclosed), when(len(text) > maxWord, errLong),
+		when(strings.Contains(written, "\x00"), errNUL), when(textfile.StartsCurly(written), errCurly))
 	return w
 }
 
+func isLetter(c byte) bool { return c|0x20 >= 'a' && c|0x20 <= 'z' }
+
+func when(wrong bool, err error) error {
+	if wrong {
+		return err
+	}
+	return nil
+}
+
 // escape appends what the characters after a backslash stand for.
-func (s *scanner) escape(text []byte) []byte {
+func (s *Scanner) escape(text []byte) []byte {
 	if s.rest == "" {
 		return text
 	}
@@ -153,7 +193,7 @@ func (s *scanner) escape(text []byte) []byte {
 }
 
 // number reads up to so many digits.
-func (s *scanner) number(base, digits int) byte {
+func (s *Scanner) number(base, digits int) byte {
 	var n byte
 	for ; digits > 0 && s.rest != ""; digits-- {
 		d, err := strconv.ParseUint(s.rest[:1], base, 8)
@@ -164,25 +204,4 @@ func (s *scanner) number(base, digits int) byte {
 		s.next()
 	}
 	return n
-}
-
-// Quote returns text in a form that Split reads back as that one word.
-func Quote(text string) string {
-	var b strings.Builder
-	plain := text != ""
-	for _, c := range []byte(text) {
-		switch {
-		case c < ' ' || c == 0x7f:
-			fmt.Fprintf(&b, `\%03o`, c)
-		case c == '"' || c == '\\':
-			b.Write([]byte{'\\', c})
-		default:
-			b.WriteByte(c)
-		}
-		plain = plain && c > ' ' && strings.IndexByte("\"'\\#", c) < 0
-	}
-	if plain {
-		return b.String()
-	}
-	return `"` + b.String() + `"`
 }

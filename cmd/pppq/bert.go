@@ -31,14 +31,14 @@ func newBertCommand() *cobra.Command {
 			"Exit status: 0 pass, 3 fail, 5 too short to tell, 6 the pattern never came,\n" +
 			"1 the port could not be used.",
 		Example: "  pppq bert /dev/ttyUSB0 --speed 115200\n  pppq bert /dev/ttyUSB0 --speed 9600 --pattern qrss --duration 15m --limit 1e-5",
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArgument(`DEVICE to test; "pppq diagnose" lists the ports`),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			switch options.Pattern, err = bert.NewPattern(pattern); {
 			case err != nil:
 			case !(options.Limit > 0 && options.Limit < 1):
 				err = errors.New("--limit must lie between 0 and 1, such as 1e-6")
 			case options.Duration < 0 || options.Bits < 0 || options.Wait < 0:
-				err = errors.New("--duration, --bits and --wait must be above zero")
+				err = errors.New("--duration, --bits and --wait must not be negative")
 			default:
 				err = flags.check(cmd)
 			}

@@ -77,7 +77,7 @@ func TestPortCommandsRefuseBadInput(t *testing.T) {
 		{"diagnose --timeout 1s " + device, exitUsage, "at least 20s"},
 		{"bert --pattern 63 " + device, exitUsage, "511, 2047 or qrss"},
 		{"bert --limit NaN " + device, exitUsage, "between 0 and 1"},
-		{"bert --duration -1s " + device, exitUsage, "above zero"},
+		{"bert --duration -1s " + device, exitUsage, "not be negative"},
 	} {
 		if out, log := runOnPort(t, c.status, strings.Fields(c.args)...); out != "" || !strings.Contains(log, c.says) {
 			t.Errorf("%s: got %q and %q", c.args, out, log)

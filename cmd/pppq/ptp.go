@@ -30,8 +30,6 @@ Run "pppq ptp serve" on the far host and on the routers between, then
 	return cmd
 }
 
-var errPTPPort = exitWith(exitUsage, errors.New("--port must be from 1 to 65535"))
-
 func newPTPServeCommand() *cobra.Command {
 	config := ptphost.Config{Speeds: ptphost.Speeds{}}
 	cmd := &cobra.Command{
@@ -49,7 +47,7 @@ place of its forward rules. On a firewall, name the trusted interfaces.`,
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if config.Port == 0 {
-				return errPTPPort
+				return errPort
 			}
 			if cmd.Flags().Changed("interface") && (len(config.Interfaces) == 0 || slices.Contains(config.Interfaces, "")) {
 				return exitWith(exitUsage, errors.New("--interface needs a name; leave it out to serve all interfaces"))

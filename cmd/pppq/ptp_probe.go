@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,7 +24,7 @@ const (
 
 // ptpProbe is the flags of "pppq ptp probe".
 type ptpProbe struct {
-	ipv4, ipv6        bool
+	hostFlags
 	port              uint16
 	speeds            ptphost.Speeds
 	interval, timeout time.Duration
@@ -55,17 +54,11 @@ much. The exit status is then 0 if no link falls short, 3 if one does, and 1 if
 there is no answer. With --strict it is 5 if some link could not be asked.`,
 		Example: "  pppq ptp probe 192.0.2.9\n  pppq ptp probe 192.0.2.9 --watch\n" +
 			"  pppq ptp probe 192.0.2.9 --require-mtu 1400 --require-speed 64k",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return errors.New("give one HOST to probe")
-			}
-			return nil
-		},
+		Args: oneArgument("HOST to probe"),
 		RunE: func(cmd *cobra.Command, args []string) error { return p.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
-	flags.BoolVarP(&p.ipv4, "ipv4", "4", false, "use HOST's IPv4 address")
-	flags.BoolVarP(&p.ipv6, "ipv6", "6", false, "use HOST's IPv6 address")
+	p.add(cmd)
 	flags.Uint16Var(&p.port, "port", ptpoverppp.FeedbackPort, "the receiver's UDP `PORT`")
 	flags.Var(p.speeds, "speed", "take this as the speed of an interface here, in bit/s")
 	flags.DurationVar(&p.interval, "interval", 0, "average traffic over this `TIME` (default 1s to 10s, by the bottleneck)")
@@ -76,7 +69,6 @@ there is no answer. With --strict it is 5 if some link could not be asked.`,
 	flags.BoolVarP(&p.watch, "watch", "w", false, "go on until interrupted, with a line for each answer")
 	flags.UintVar(&p.count, "count", 0, "watch, and stop after `N` answers")
 	flags.BoolVar(&p.asJSON, "json", false, "print JSON: one document, or a line for each answer when watching")
-	cmd.MarkFlagsMutuallyExclusive("ipv4", "ipv6")
 	return cmd
 }
 
@@ -89,7 +81,7 @@ func (p *ptpProbe) check(cmd *cobra.Command) error {
 	var fault string
 	switch _, required := p.requirement(); {
 	case p.port == 0:
-		return errPTPPort
+		return errPort
 	case p.timeout < 100*time.Millisecond:
 		fault = "--timeout must be at least 100ms"
 	case p.interval != 0 && (p.interval < 100*time.Millisecond || p.interval > time.Hour):
@@ -104,30 +96,14 @@ func (p *ptpProbe) check(cmd *cobra.Command) error {
 	return exitWith(exitUsage, errors.New(fault))
 }
 
-func (p *ptpProbe) resolve(ctx context.Context, name string) (netip.Addr, error) {
-	network, version := "ip", "IP"
-	if p.ipv4 {
-		network, version = "ip4", "IPv4"
-	} else if p.ipv6 {
-		network, version = "ip6", "IPv6"
-	}
-	host, err := netip.ParseAddr(name)
-	if host = host.Unmap(); err == nil {
-		if p.ipv4 && host.Is6() || p.ipv6 && host.Is4() {
-			return host, exitWith(exitUsage, fmt.Errorf("%v is not an %s address", host, version))
-		}
-		return host, nil
-	}
-	hosts, err := net.DefaultResolver.LookupNetIP(ctx, network, name)
-	if err != nil {
-		return host, fmt.Errorf("found no %s address for %q; check the name, or give the address", version, name)
-	}
-	return hosts[0].Unmap(), nil
-}
-
 func (p *ptpProbe) run(cmd *cobra.Command, name string) error {
 	if err := p.check(cmd); err != nil {
 		return err
+	}
+	for name := range p.speeds {
+		if _, err := net.InterfaceByName(name); err != nil {
+			return fmt.Errorf("--speed: this host has no interface %q; give a router's speeds to its \"pppq ptp serve\"", name)
+		}
 	}
 	host, err := p.resolve(cmd.Context(), name)
 	if err != nil {

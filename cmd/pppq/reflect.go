@@ -55,6 +55,8 @@ func (f *reflectFlags) listen() (*net.UDPConn, error) {
 		err = fmt.Errorf("port %d needs root or CAP_NET_BIND_SERVICE; or give both ends a high one, such as --port 8620", f.port)
 	case errors.Is(err, syscall.EADDRINUSE):
 		err = fmt.Errorf("UDP port %d is in use, perhaps by another reflector; stop that, or give both ends another --port", f.port)
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		err = fmt.Errorf("%v is not an address of this host; bring its link up first, or leave out --address", address)
 	}
 	return conn, err
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -10,7 +11,6 @@ import (
 	"net/netip"
 	"os"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -35,10 +35,11 @@ const (
 
 type streamFlags struct {
 	stream.Plan
+	hostFlags
 	port                    uint16
 	source, keyFile, record string
 	sourcePort              uint16
-	ipv4, ipv6, asJSON      bool
+	asJSON                  bool
 }
 
 func newStreamCommand() *cobra.Command {
@@ -54,7 +55,7 @@ its line and its queue lost.
 The default load takes about a fifth of a 9600 baud line. Ctrl-C gives the
 results so far. The exit status is 1 if nothing answered, and 0 despite loss.`,
 		Example: "  pppq stream 192.0.2.2\n  pppq stream 192.0.2.2 --rate 50 --size 1000 --duration 5m --record run.csv",
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArgument(`HOST, which runs "pppq reflect"`),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			base := streamBase
 			if f.keyFile != "" {
@@ -80,13 +81,11 @@ results so far. The exit status is 1 if nothing answered, and 0 despite loss.`,
 	flags.Uint16Var(&f.port, "port", stamp.Port, "the reflector's UDP `PORT`; HOST:PORT does the same")
 	flags.StringVar(&f.source, "source", "", "send from this `ADDRESS`")
 	flags.Uint16Var(&f.sourcePort, "source-port", 0, "send from this UDP `PORT`")
-	flags.BoolVarP(&f.ipv4, "ipv4", "4", false, "use HOST's IPv4 address")
-	flags.BoolVarP(&f.ipv6, "ipv6", "6", false, "use HOST's IPv6 address")
+	f.add(cmd)
 	flags.BoolVar(&f.Stateless, "stateless", false, "the reflector copies sequence numbers, as many routers do")
 	flags.StringVar(&f.keyFile, "key-file", "", "authenticate with the key in `FILE`")
 	flags.StringVar(&f.record, "record", "", "save each packet's times as CSV in the new `FILE`")
 	flags.BoolVar(&f.asJSON, "json", false, "print only the result, as JSON")
-	cmd.MarkFlagsMutuallyExclusive("ipv4", "ipv6")
 	return cmd
 }
 
@@ -99,8 +98,6 @@ func (f *streamFlags) check(base int) error {
 		return errors.New("--duration and --threshold must be more than 0, such as 10s")
 	case f.Duration > maxStreamTime || f.Threshold > maxStreamTime:
 		return errors.New("--duration and --threshold must be at most a year")
-	case f.port == 0:
-		return errors.New("--port must be from 1 to 65535")
 	case f.Rate*f.Duration.Seconds() > maxStreamPackets:
 		return errors.New("that is more than ten million packets; lower --rate or --duration")
 	case f.Size < base || f.Size > maxStreamSize:
@@ -115,30 +112,47 @@ func (f *streamFlags) check(base int) error {
 	return nil
 }
 
-func (f *streamFlags) dial(cmd *cobra.Command, host string) (*net.UDPConn, error) {
-	if _, _, err := net.SplitHostPort(host); err != nil {
-		host = net.JoinHostPort(strings.Trim(host, "[]"), strconv.Itoa(int(f.port)))
+// target reads HOST or HOST:PORT.
+func (f *streamFlags) target(ctx context.Context, host string, source netip.Addr) (netip.AddrPort, error) {
+	port := uint64(f.port)
+	name, text, err := net.SplitHostPort(host)
+	if err == nil {
+		if port, err = strconv.ParseUint(text, 10, 16); err != nil {
+			return netip.AddrPort{}, errPort
+		}
+		host = name
 	}
-	network := "udp"
-	if f.ipv4 {
-		network = "udp4"
-	} else if f.ipv6 {
-		network = "udp6"
+	if port == 0 {
+		return netip.AddrPort{}, errPort
 	}
+	family := f.hostFlags
+	if family == (hostFlags{}) {
+		family = hostFlags{source.Is4(), source.Is6()}
+	}
+	address, err := family.resolve(ctx, host)
+	return netip.AddrPortFrom(address, uint16(port)), err
+}
+
+func (f *streamFlags) dial(ctx context.Context, host string) (*net.UDPConn, error) {
 	source, _ := netip.ParseAddr(f.source) // checked, or empty for any
-	dialer := net.Dialer{LocalAddr: net.UDPAddrFromAddrPort(netip.AddrPortFrom(source, f.sourcePort))}
-	conn, err := dialer.DialContext(cmd.Context(), network, host)
+	to, err := f.target(ctx, host, source.Unmap())
 	if err != nil {
-		return nil, fmt.Errorf("%w; check the name, and that the link is up", err)
+		return nil, err
 	}
-	return conn.(*net.UDPConn), nil
+	conn, err := net.DialUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(source, f.sourcePort)), net.UDPAddrFromAddrPort(to))
+	if call, ok := errors.AsType[*os.SyscallError](err); ok && call.Syscall == "bind" {
+		return nil, fmt.Errorf("%w; --source must be an address of this host, and --source-port a free port", err)
+	} else if err != nil {
+		return nil, fmt.Errorf("%w; check the address, and that the link is up", err)
+	}
+	return conn, nil
 }
 
 func (f *streamFlags) run(cmd *cobra.Command, host string) (err error) {
 	if f.Key, err = readStreamKey(f.keyFile); err != nil {
 		return err
 	}
-	conn, err := f.dial(cmd, host)
+	conn, err := f.dial(cmd.Context(), host)
 	if err != nil {
 		return err
 	}

@@ -160,6 +160,9 @@ func caveats(r Report, s *record.Stream) (notes []string) {
 	if *r.Forward.Clock.Stepped {
 		notes = append(notes, "The reflector's clock was set during the stream, so one-way delays are not known. Run it again to get them.")
 	}
+	if len(s.Sent) == 0 && s.Pending == 0 {
+		notes = append(notes, "No packet was due in that time. Raise --rate or --duration.")
+	}
 	if s.Pending > 0 {
 		notes = append(notes, fmt.Sprintf("The stream was stopped early. The sample leaves out %s still on the way.", figure.Plural(s.Pending, "packet")))
 	}

@@ -49,7 +49,8 @@ type Protocol struct {
 	inflater *inflater
 
 	refused bool // we have rejected an option in this negotiation
-	resetID uint8
+	// The Identifiers of our last Reset-Request, and of the peer's.
+	resetID, ackID uint8
 	// askAgain is set from a Reset-Request of ours until its Ack.
 	askAgain time.Time
 }
@@ -101,19 +102,34 @@ func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 			}
 		}
 	case pkt.Code == resetRequest && p.deflater != nil:
-		p.deflater.reset()
-		p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: pkt.ID})
-	case pkt.Code == resetAck && p.inflater != nil && pkt.ID == p.resetID:
+		p.deflater.noteLoss()
+		p.ackID = pkt.ID
+		p.sendResetAck()
+	case pkt.Code == resetAck && p.inflater != nil:
+		// Whatever its Identifier, it marks where the peer started afresh (RFC 1962 §3.1).
 		p.inflater.reset()
 		p.askAgain = time.Time{}
 	}
 }
 
-// Compress returns the form in which to send a packet. The slice is valid until
-// the following call.
+func (p *Protocol) sendResetAck() { p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: p.ackID}) }
+
+// Compress takes every packet in the order of the line, and returns the form in
+// which to send it. The slice is valid until the following call.
 func (p *Protocol) Compress(protocol hdlc.Protocol, info []byte) (hdlc.Protocol, []byte) {
-	if p.deflater != nil && compressible(protocol) {
-		if packet := p.deflater.compress(protocol, info); packet != nil && p.State() == fsm.Opened {
+	switch d := p.deflater; {
+	case d == nil:
+	case protocol == Control && (fsm.Code(info[0]) == resetAck || fsm.Code(info[0]) == fsm.ConfigureAck):
+		d.reset() // here and not when it was queued, as a ping may have been ahead of it
+	case !compressible(protocol):
+	case d.holdOff > 0:
+		// The peer cannot tell that it has missed a plain packet, and would drop
+		// the next compressed one, however long after. So both start afresh.
+		if d.hold() {
+			p.sendResetAck()
+		}
+	default:
+		if packet := d.compress(protocol, info); packet != nil && p.State() == fsm.Opened {
 			return Datagram, packet
 		}
 	}

@@ -48,7 +48,7 @@ type deflater struct {
 	seq    uint16
 
 	run, holdOff, lastHoldOff int
-	resumed                   bool // a hold-off has ended since the last reset
+	resumed                   bool // a hold-off has ended since the last Reset-Request
 }
 
 func newDeflater(windowBits int) *deflater {
@@ -60,10 +60,14 @@ func (d *deflater) reset() {
 	if d.seq = 0; d.writer != nil {
 		d.writer.Reset(&d.out)
 	}
+}
+
+// noteLoss takes a Reset-Request.
+func (d *deflater) noteLoss() {
 	switch {
 	case d.run == 0: // a repeated request
 	case d.run < calmRun && d.resumed:
-		// A loss during the hold-off shows only now, and is no news of the line.
+		// A peer that ignores a Reset-Ack unless it asked for one asks now.
 	case d.run < calmRun:
 		d.lastHoldOff = min(max(2*d.lastHoldOff, minHoldOff), maxHoldOff)
 		d.holdOff = d.lastHoldOff
@@ -71,6 +75,15 @@ func (d *deflater) reset() {
 		d.lastHoldOff >>= d.run / calmRun
 	}
 	d.run, d.resumed = 0, false
+}
+
+// hold counts a packet of the hold-off, and reports whether it was the last.
+func (d *deflater) hold() bool {
+	if d.holdOff--; d.busy != nil && d.busy() {
+		d.holdOff -= busyHaste - 1
+	}
+	d.resumed = d.holdOff <= 0
+	return d.resumed
 }
 
 // compress returns nil if the packet is better sent as it is. It enters the
@@ -88,13 +101,6 @@ func (d *deflater) compress(p hdlc.Protocol, info []byte) []byte {
 	_ = d.writer.Flush()
 
 	packet := bytes.TrimSuffix(d.out.Bytes(), blockEnd)
-	if d.holdOff > 0 {
-		if d.holdOff--; d.busy != nil && d.busy() {
-			d.holdOff -= busyHaste - 1
-		}
-		d.resumed = d.holdOff <= 0
-		return nil
-	}
 	if d.run++; len(packet) >= len(info) {
 		return nil
 	}

@@ -32,6 +32,9 @@ type Config struct {
 	MRU    int
 	ACCM   uint32
 	Period time.Duration
+	// Magic is the first Magic-Number to try. Leave it zero, for a random one,
+	// unless a run must be repeatable.
+	Magic uint32
 	// These turn an option off in both directions.
 	NoMRU, NoACCM, NoMagic, NoPFC, NoACFC, NoLQR bool
 	// Require is the methods by which the peer may prove who it is, and Offer

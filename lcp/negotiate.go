@@ -1,6 +1,7 @@
 package lcp
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -30,7 +31,7 @@ type negotiator struct {
 func newMagic() uint32 { return 1 + rand.Uint32N(1<<32-1) }
 
 func (n *negotiator) Reset() {
-	c, magic := n.cfg, n.ours.Magic
+	c, magic := n.cfg, cmp.Or(n.ours.Magic, n.cfg.Magic)
 	n.ours = Defaults()
 	if !c.NoMRU && c.MRU > 0 {
 		n.ours.MRU = c.MRU

@@ -3,23 +3,45 @@ package fsm
 import (
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 )
 
-func TestTableIsTheRFCs(t *testing.T) {
+// rfcRow is one event of RFC 1661 §4.1, and its cell for each state.
+type rfcRow struct {
+	event string
+	cells []string
+}
+
+func rfcTable(t *testing.T) (rows []rfcRow) {
+	t.Helper()
 	text, err := os.ReadFile("testdata/table.txt")
 	if err != nil {
 		t.Fatal(err)
 	}
-	names := strings.Fields("tld tls irc zrc scr str sca scn sta scj ser tlu tlf")
-	rows := strings.Split(strings.TrimSpace(string(text)), "\n")[1:]
+	for _, line := range strings.Split(strings.TrimSpace(string(text)), "\n")[1:] {
+		event, rest, _ := strings.Cut(line, " ")
+		cells := strings.Fields(rest)
+		for i := range cells {
+			cells[i] = strings.TrimRight(cells[i], "prx") // the footnotes
+		}
+		if rows = append(rows, rfcRow{event, cells}); len(cells) != int(Opened)+1 {
+			t.Fatalf("%s has %d cells", event, len(cells))
+		}
+	}
 	if len(rows) != len(table) {
 		t.Fatalf("the RFC has %d events", len(rows))
 	}
-	for ev, row := range rows {
-		words := strings.Fields(row)
+	return rows
+}
+
+func cellText(actions []string, next State) string {
+	return strings.TrimPrefix(fmt.Sprintf("%s/%d", strings.Join(actions, ","), next), "/")
+}
+
+func TestTableIsTheRFCs(t *testing.T) {
+	names := strings.Fields("tld tls irc zrc scr str sca scn sta scj ser tlu tlf")
+	for ev, row := range rfcTable(t) {
 		for state, c := range table[ev] {
 			var actions []string
 			for i, name := range names {
@@ -27,16 +49,12 @@ func TestTableIsTheRFCs(t *testing.T) {
 					actions = append(actions, name)
 				}
 			}
-			got := strings.TrimPrefix(fmt.Sprintf("%s/%d", strings.Join(actions, ","), c.next), "/")
+			got := cellText(actions, c.next)
 			if c == no {
 				got = "-"
 			}
-			want := words[1+state]
-			if slices.Contains([]byte("prx"), want[len(want)-1]) { // a footnote
-				want = want[:len(want)-1]
-			}
-			if got != want {
-				t.Errorf("%s in %v is %s, want %s", words[0], State(state), got, want)
+			if want := row.cells[state]; got != want {
+				t.Errorf("%s in %v is %s, want %s", row.event, State(state), got, want)
 			}
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"pppq/lcp/fsm"
 	"pppq/pppd/control"
 	"pppq/pppd/internal/auth"
-	"pppq/pppd/internal/quality"
+	"pppq/pppd/internal/instant"
 )
 
 // authOptions are the methods as LCP names them.
@@ -237,7 +237,7 @@ func (m *manager) tickAuth() {
 func (a *authenticator) deadline() (t time.Time) {
 	for _, r := range [...]*role{a.server, a.client} {
 		if r != nil && a.running {
-			t = quality.Earliest(t, r.Deadline())
+			t = instant.Earliest(t, r.Deadline())
 		}
 	}
 	return t

@@ -115,31 +115,19 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 		"incompressible": {compressAll, random},
 		"compressible":   {compressAll, bytes.Repeat([]byte("meter reading "), len(random))},
 	} {
-		var ends [2]*manager
-		host, now := new(countingHost), time.Now()
-		for i, e := range []*simEnd{newSimEnd("192.0.2.1", "192.0.2.2"), newSimEnd("192.0.2.2", "192.0.2.1")} {
-			e.cfg.Compression, e.cfg.OnRecord, e.cfg.LineRate = c.compression, nil, 100_000_000
-			ends[i], _ = newManager(e.cfg, NewInterface(host))
-			ends[i].start(now)
+		host, a, b := new(countingHost), newSimEnd("192.0.2.1", "192.0.2.2"), newSimEnd("192.0.2.2", "192.0.2.1")
+		for _, e := range []*simEnd{a, b} {
+			e.cfg.Compression, e.cfg.OnRecord, e.cfg.LineRate, e.iface = c.compression, nil, 100_000_000, NewInterface(host)
 		}
-		var wire []byte
-		step := func() {
-			now = now.Add(time.Millisecond)
-			for i, m := range ends {
-				m.now = now
-				m.tick()
-				m.deadline(false)
-				wire = m.transmit(wire[:0])
-				ends[1-i].receive(wire)
-			}
-		}
+		pair := joinByHand(time.Now(), a, b)
+		step := func() { pair.step(time.Millisecond, 0, 1) }
 		var packets [][]byte
 		for n := range 3000 {
 			packets = append(packets, tcpPacket(n, c.data[n%64*1460:][:1460]))
 		}
 		forward := func() {
 			for _, p := range packets[:1000] {
-				ends[0].iface.Send(p)
+				a.iface.Send(p)
 				step()
 			}
 			packets = packets[1000:]
@@ -168,6 +156,34 @@ func TestPacketsSentWhileCCPOpensKeepTheHistoriesInStep(t *testing.T) {
 			}
 			if time.Sleep(5 * time.Second); s.b.received() != 100 {
 				t.Errorf("seed %d: %d of 100 packets arrived", seed, s.b.received())
+			}
+		})
+	}
+}
+
+// A plain packet that is lost leaves no gap that the peer can see.
+func TestALossDuringTheHoldOffCostsNoLaterPacket(t *testing.T) {
+	for seed := range uint64(20) {
+		simulate(t, line.Settings{Baud: 115200}, func(s *sim) {
+			s.config.Seed = seed
+			s.a.cfg.Compression, s.b.cfg.Compression = compressAll, compressAll
+			s.holdGood()
+			s.connect()
+			send := func(packets int) (arrived int) {
+				before := s.b.received()
+				for n := range packets {
+					s.a.iface.Send(textPacket(n))
+					time.Sleep(100 * time.Millisecond)
+				}
+				time.Sleep(time.Second)
+				return s.b.received() - before
+			}
+			s.fault(dropping(0.2), line.AtoB)
+			send(100)
+			s.mend()
+			send(20) // long enough for a Reset-Request to be repeated
+			if arrived := send(600); arrived != 600 {
+				t.Errorf("seed %d: %d of 600 arrived on a mended line", seed, arrived)
 			}
 		})
 	}

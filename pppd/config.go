@@ -68,6 +68,8 @@ type LCPConfig struct {
 	// sends nothing until the peer has.
 	Passive, Silent bool
 	Limits          fsm.Limits
+
+	magic uint32 // set by simulations, which must be repeatable
 }
 
 // IPCPConfig is what IPCP asks for and accepts.
@@ -163,9 +165,9 @@ const (
 	ActionHangup  Action = "hangup"  // the Link ends, and the next is judged afresh
 )
 
-// DefaultConfig returns pppd's defaults but for compression, which is off, with LQR asked for every 5 s and
-// judged by 3 of 5 periods with at most 10% loss. IPv6 is off, and the peer
-// need not authenticate.
+// DefaultConfig returns pppd's defaults, with LQR asked for every 5 s and judged
+// by 3 of 5 periods with at most 10% loss. Compression and IPv6 are off, and the
+// peer need not authenticate.
 func DefaultConfig() Config {
 	limits := fsm.Limits{Restart: 3 * time.Second, MaxTerminate: 2, MaxConfigure: 10, MaxFailure: 10}
 	return Config{

@@ -21,7 +21,7 @@ func (m *manager) initLCP() {
 		fallback = append(fallback, authOptions[AuthPAP])
 	}
 	m.lcp = lcp.New(lcp.Config{
-		MRU: c.MRU, ACCM: uint32(c.ACCM), Period: c.LQRPeriod,
+		MRU: c.MRU, ACCM: uint32(c.ACCM), Period: c.LQRPeriod, Magic: c.magic,
 		NoMRU: c.NoMRU, NoACCM: c.NoACCM, NoMagic: c.NoMagic, NoPFC: c.NoPFC, NoACFC: c.NoACFC, NoLQR: c.NoLQR,
 		Require: asOptions(m.cfg.Auth.required()), Offer: asOptions(m.cfg.Auth.offered()), Fallback: fallback,
 		Limits: c.Limits, Passive: c.Passive, Silent: c.Silent,
@@ -121,11 +121,8 @@ func (l lcpLayer) ProtocolRejected(number uint16) {
 	l.compression.rejected(l.now, p)
 }
 
-func (l lcpLayer) EchoReplied(id uint8, _ []byte) {
-	l.echoReplied(id)
-}
-
-func (l lcpLayer) Looped() { l.looped() }
+func (l lcpLayer) EchoReplied(id uint8, _ []byte) { l.echoReplied(id) }
+func (l lcpLayer) Looped()                        { l.looped() }
 
 func (m *manager) looped() {
 	if m.loops++; m.loops >= loopLimit {

@@ -18,7 +18,7 @@ import (
 // Link is one call: from the line coming up until it is given up.
 type Link struct {
 	line io.ReadWriteCloser
-	pppd io.ReadWriteCloser // of a shim
+	shim *shimmed // nil unless LCP is pppd's
 
 	mu      sync.Mutex // lets Status in between the manager's events
 	manager *manager
@@ -59,8 +59,8 @@ func (l *Link) Run(ctx context.Context) *Cause {
 	defer r.timer.Stop()
 	r.port = startPort(l.line, m.cfg.LineRate)
 	defer r.port.close()
-	if l.pppd != nil {
-		r.pppdPort = startPort(l.pppd, 0)
+	if l.shim != nil {
+		r.pppdPort = startPort(l.shim.pppd, 0)
 		defer r.pppdPort.close()
 	}
 
@@ -93,7 +93,7 @@ func (r *run) work() {
 	if !r.port.busy && r.port.send(m.transmit(r.port.buffer[:0])) {
 		m.tick() // a frame on its way may call for an echo
 	}
-	if s := m.shim; s != nil && !r.pppdPort.busy && r.pppdPort.send(append(r.pppdPort.buffer[:0], s.toPppd...)) {
+	if s := r.shim; s != nil && !r.pppdPort.busy && r.pppdPort.send(append(r.pppdPort.buffer[:0], s.toPppd...)) {
 		s.toPppd = s.toPppd[:0]
 	}
 	if next := m.deadline(r.port.busy); !next.Equal(r.deadline) {
@@ -106,16 +106,18 @@ func (r *run) work() {
 // wait gives the manager the next event. It lets go of the lock meanwhile.
 func (r *run) wait() {
 	m := r.manager
-	var dataReady, controlReady <-chan struct{}
+	var dataReady <-chan struct{}
 	if !r.port.busy {
-		dataReady, controlReady = m.iface.queue.Ready(), m.mux.Ready()
+		dataReady = m.iface.queue.Ready()
 	}
 	lineRead, pppdRead := r.port.read, r.pppdPort.read
-	if s := m.shim; s != nil && len(s.toPppd) > pppdBacklog {
-		lineRead = nil
-	}
-	if s := m.shim; s != nil && len(s.unread) > 0 {
-		pppdRead = nil
+	if s := r.shim; s != nil {
+		if len(s.toPppd) > pppdBacklog {
+			lineRead = nil
+		}
+		if len(s.unread) > 0 {
+			pppdRead = nil
+		}
 	}
 	resume := func() {
 		r.mu.Lock()
@@ -135,7 +137,7 @@ func (r *run) wait() {
 		m.lineDown(hangup(r.line, err))
 	case p := <-pppdRead:
 		resume()
-		m.shim.unread = p
+		r.shim.unread = p
 	case <-r.pppdPort.written:
 		resume()
 		r.pppdPort.busy = false
@@ -151,8 +153,6 @@ func (r *run) wait() {
 		resume()
 		r.deadline = time.Time{}
 	case <-dataReady:
-		resume()
-	case <-controlReady:
 		resume()
 	}
 }
@@ -170,5 +170,9 @@ func requested(ctx context.Context) *Cause {
 func (l *Link) Status() control.Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.manager.status()
+	s := l.manager.status()
+	if l.shim != nil {
+		l.shim.addAddresses(&s)
+	}
+	return s
 }

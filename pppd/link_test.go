@@ -139,7 +139,7 @@ func TestRenegotiationKeepsTheTotals(t *testing.T) {
 			s.mend()
 			time.Sleep(15 * time.Second)
 			// A stray Terminate-Ack restarts an open LCP (RFC 1661 §4.1).
-			s.a.link.manager.mux.Control(hdlc.LCP, []byte{6, 1, 0, 4})
+			s.a.inject(hdlc.LCP, []byte{6, 1, 0, 4})
 			time.Sleep(time.Second)
 		}
 		opens, in := len(s.b.history(control.KindUp)), s.b.link.Status().In
@@ -164,7 +164,7 @@ func TestNoiseAndNonsenseDoNotHarmALink(t *testing.T) {
 		for range 5000 {
 			info := ipPacket(r, 4+r.IntN(60))
 			info[0], info[2], info[3] = byte(9+r.IntN(20)), 0, byte(r.IntN(len(info)+2))
-			s.b.link.manager.mux.Control(pick(r, hdlc.LCP, hdlc.IPCP, hdlc.LQR, hdlc.IPv4, 0x80fd, 0x3d), info)
+			s.b.inject(pick(r, hdlc.LCP, hdlc.IPCP, hdlc.LQR, hdlc.IPv4, 0x80fd, 0x3d), info)
 			synctest.Wait()
 		}
 		if !passes(s.b, s.a) {

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"math"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -32,11 +34,20 @@ type ledger struct {
 type ledgers struct {
 	mu sync.Mutex
 	of [2]ledger
+	// forged means that a damaged frame has passed the FCS, as one in 65,536 does.
+	// Then not even the line knows what was lost.
+	forged bool
+	seen   map[uint32]bool // the CRC-32 of each frame sent
 }
 
 func (ls *ledgers) tap(f line.Frame) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
+	if sum := crc32.ChecksumIEEE(f.Data); !f.Arrived {
+		ls.seen[sum] = true
+	} else if !ls.seen[sum] {
+		ls.forged = true
+	}
 	report, ok := bytes.CutPrefix(bytes.TrimPrefix(f.Data, []byte{0xff, 0x03}), []byte{0xc0, 0x25})
 	if !ok || len(report) != 48+2 {
 		return
@@ -98,26 +109,29 @@ func randomFaults(r *rand.Rand) func(*line.Settings) {
 
 func TestMeasuredLossEqualsTheLinesAccount(t *testing.T) {
 	heavy(t)
-	var mu sync.Mutex
-	var lossy int
+	var lossy, forged atomic.Int64
 	t.Run("seeds", func(t *testing.T) {
 		for seed := range uint64(500) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
-				if lost := measureRandomLine(t, seed); lost > 0 {
-					mu.Lock()
-					lossy++
-					mu.Unlock()
+				lost, ok := measureRandomLine(t, seed)
+				for other := seed + 1000; !ok && forged.Add(1) < 20; other += 1000 {
+					lost, ok = measureRandomLine(t, other)
+				}
+				if lost > 0 {
+					lossy.Add(1)
 				}
 			})
 		}
 	})
-	if lossy < 450 {
-		t.Errorf("only %d of the lines lost anything", lossy)
+	t.Logf("%d lines were replaced, as they forged a frame", forged.Load())
+	if lossy.Load() < 450 || forged.Load() >= 20 {
+		t.Errorf("only %d of the lines lost anything", lossy.Load())
 	}
 }
 
-func measureRandomLine(t *testing.T, seed uint64) (lost int64) {
+// measureRandomLine checks nothing, and returns false, if the line forged a frame.
+func measureRandomLine(t *testing.T, seed uint64) (lost int64, ok bool) {
 	r := rand.New(rand.NewPCG(seed, 0))
 	accm := pick[hdlc.ACCM](r, 0, 0, 0x000a0000, hdlc.DefaultACCM)
 	settings := line.Settings{
@@ -126,7 +140,7 @@ func measureRandomLine(t *testing.T, seed uint64) (lost int64) {
 	}
 	frameTime := 15000 * time.Second / time.Duration(settings.Baud)
 	simulate(t, settings, func(s *sim) {
-		var truth ledgers
+		truth := ledgers{seen: map[uint32]bool{}}
 		s.config.Seed, s.config.Tap = seed, truth.tap
 		for _, e := range []*simEnd{s.a, s.b} {
 			if seed%2 == 1 {
@@ -160,6 +174,9 @@ func measureRandomLine(t *testing.T, seed uint64) (lost int64) {
 		a, b := s.a.link.Status(), s.b.link.Status()
 		truth.mu.Lock()
 		defer truth.mu.Unlock()
+		if ok = !truth.forged; !ok {
+			return
+		}
 		ab, ba := &truth.of[line.AtoB], &truth.of[line.BtoA]
 		ab.check(s.t, "B's inbound", b.In, ab.first, ab.last)
 		ba.check(s.t, "A's inbound", a.In, ba.first, ba.last)
@@ -167,7 +184,7 @@ func measureRandomLine(t *testing.T, seed uint64) (lost int64) {
 		ba.check(s.t, "B's outbound", b.Out, ab.firstNamed, ab.lastNamed)
 		lost = *a.In.PacketsLost + *b.In.PacketsLost
 	})
-	return lost
+	return lost, ok
 }
 
 func TestOutboundLossCountsFromTheFirstReport(t *testing.T) {

@@ -11,14 +11,11 @@ import (
 	"pppq/lcp/fsm"
 	"pppq/lqm"
 	"pppq/pppd/control"
-	"pppq/pppd/dissect"
-	"pppq/pppd/internal/auth"
-	"pppq/pppd/internal/ccp"
 	"pppq/pppd/internal/datapath"
 	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/instant"
 	"pppq/pppd/internal/ipcp"
 	"pppq/pppd/internal/ipv6cp"
-	"pppq/pppd/internal/quality"
 )
 
 // answerGrace is the time that a peer may take to answer an echo.
@@ -31,6 +28,7 @@ type manager struct {
 	iface *Interface
 	log   *logrus.Logger
 	now   time.Time
+	owner owner
 
 	mux    *datapath.Mux
 	tx     datapath.Tx
@@ -52,7 +50,6 @@ type manager struct {
 	watch        watch
 
 	compression compression
-	shim        *shimmed // nil unless LCP is pppd's
 
 	disclosed   []byte // the password that PAP has sent
 	heard       evidence
@@ -73,6 +70,7 @@ func newManager(cfg Config, iface *Interface) (*manager, error) {
 		m.log = logrus.New()
 		m.log.SetOutput(io.Discard)
 	}
+	m.owner = ourselves{m}
 	m.initLCP()
 	m.initAuth()
 	m.initCompression()
@@ -83,10 +81,7 @@ func newManager(cfg Config, iface *Interface) (*manager, error) {
 
 func (m *manager) start(now time.Time) {
 	m.now, m.phase = now, control.PhaseEstablish
-	if m.shim == nil {
-		m.lcp.Open(now)
-		m.lcp.Up(now)
-	}
+	m.owner.start()
 }
 
 // receive takes bytes from the line.
@@ -99,60 +94,8 @@ func (m *manager) receive(p []byte) {
 		// Once LCP has been open, the bytes might be a password.
 		m.heard.read(p, m.since.IsZero())
 	}
-	if m.shim != nil {
-		m.shim.fromLine(p)
-	} else {
-		m.rx.Receive(p, m.frameIn)
-	}
+	m.owner.fromLine(p)
 	m.listenForResult()
-}
-
-func (m *manager) frameIn(f hdlc.Frame) {
-	m.observe(f, false)
-	if m.phase == control.PhaseEstablish {
-		m.heard.frame(f)
-	}
-	// A modem that echoes our next frame ends its result code with a flag.
-	if f.Kind == hdlc.Text && isNoCarrier(f.Data) {
-		m.lineDown(callDropped())
-	}
-	switch {
-	case f.Kind != hdlc.Good:
-		m.compression.lost()
-	case m.done, f.Protocol != hdlc.LCP && m.lcp.State() != fsm.Opened:
-		// Until LCP is open nothing else may pass (RFC 1661 §3.4, §3.7).
-	case m.compression.expand(m.now, &f):
-		m.demux.Dispatch(f)
-	}
-}
-
-func (m *manager) observe(f hdlc.Frame, outbound bool) {
-	if m.cfg.OnFrame != nil {
-		m.cfg.OnFrame(Frame{Time: m.now, Outbound: outbound, Frame: f})
-	}
-	if !isData(f) && m.log.IsLevelEnabled(logrus.DebugLevel) {
-		verb := "rcvd "
-		if outbound {
-			verb = "sent "
-		}
-		m.log.Debug(verb + m.describe(f))
-	}
-}
-
-func (m *manager) describe(f hdlc.Frame) string {
-	if m.cfg.Auth.ShowPassword {
-		return dissect.Reveal(f)
-	}
-	f.Data = m.conceal(f.Data)
-	if p, err := fsm.ParsePacket(f.Info); err == nil && hasMessage(f.Protocol, p.Code) {
-		p.Data = m.conceal(p.Data)
-		f.Info = p.Append(nil)
-	}
-	return dissect.Frame(f)
-}
-
-func hasMessage(p hdlc.Protocol, c fsm.Code) bool {
-	return p == hdlc.PAP && c != auth.AuthenticateRequest || p == hdlc.LCP && (c == fsm.TerminateRequest || c == fsm.TerminateAck)
 }
 
 // send queues a control packet, and returns how long it may wait for the line.
@@ -181,34 +124,19 @@ func (m *manager) handlePackets(protocol hdlc.Protocol, handle func(fsm.Packet))
 
 // tick runs the timers that have expired.
 func (m *manager) tick() {
-	if m.shim != nil {
-		m.shim.expire()
-	}
 	m.tickCarrier()
-	m.tickLCP()
-	m.tickAuth()
-	for _, n := range m.networks {
-		n.Tick(m.now)
-	}
-	m.compression.withCCP(func(c *ccp.Protocol) { c.Tick(m.now) })
+	m.owner.tick()
 	m.tickQuality()
 }
 
 // deadline is when tick or transmit is next needed, or zero.
 func (m *manager) deadline(writing bool) time.Time {
-	t := quality.Earliest(m.lcp.Deadline(), quality.Earliest(m.auth.deadline(), m.carrierLost))
-	for _, n := range m.networks {
-		t = quality.Earliest(t, n.Deadline())
-	}
+	t := instant.Earliest(m.carrierLost, m.owner.deadline())
 	if m.watch.meter != nil {
-		t = quality.Earliest(t, m.watch.meter.Deadline())
-	}
-	m.compression.withCCP(func(c *ccp.Protocol) { t = quality.Earliest(t, c.Deadline()) })
-	if m.shim != nil {
-		t = quality.Earliest(t, m.shim.endAt)
+		t = instant.Earliest(t, m.watch.meter.Deadline())
 	}
 	if !writing {
-		t = quality.Earliest(t, m.transmitDeadline())
+		t = instant.Earliest(t, m.transmitDeadline())
 	}
 	return t
 }
@@ -223,16 +151,7 @@ func (m *manager) blame(c *Cause) {
 // hangUp ends the link politely.
 func (m *manager) hangUp(c *Cause) {
 	m.blame(c)
-	if m.shim != nil {
-		m.shim.end(farewells[m.cause.Reason])
-		return
-	}
-	// Closed and Stopped have nobody to tell, and no This-Layer-Finished.
-	if m.lcp.State() < fsm.Closing {
-		m.done = true
-	}
-	m.phase = control.PhaseTerminate
-	m.lcp.Close(m.now, farewells[m.cause.Reason])
+	m.owner.terminate(farewells[m.cause.Reason])
 }
 
 // farewells are for the peer's log. Our own details are none of its business.
@@ -253,11 +172,7 @@ func (m *manager) lineDown(c *Cause) {
 		c = m.lcpCause()
 	}
 	m.blame(m.withHint(c))
-	if m.shim != nil {
-		m.shim.end("") // pppd has yet to read the peer's last words
-		return
-	}
-	m.done = true
+	m.owner.abandon()
 }
 
 func (m *manager) finish() *Cause {

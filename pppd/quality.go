@@ -40,6 +40,7 @@ func (m *manager) startQuality() {
 			MaxFrame: max(m.cfg.LCP.MRU, theirs.MRU) + hdlc.Overhead,
 		}))
 	}
+	_, shimmed := m.owner.(*shimmed)
 	action, free := m.cfg.Quality.Action, e.Period > 0
 	m.watch.meter = quality.New(m.now, quality.Config{
 		Sender: prober{m}, Flight: m.flight, Tx: &m.tx.Counts, Rx: &m.rx.Counts, Totals: &m.watch.totals,
@@ -50,7 +51,7 @@ func (m *manager) startQuality() {
 		NoEcho:     e.Forbidden && !free, QuietEcho: e.Adaptive && !free, KeepAliveOnly: e.Interval > 0 && !free,
 		MustProbe: action != ActionLog,
 		// Holding pppd's frames back would only move its queue, and delay its Echo-Replies.
-		Unpaced: m.shim != nil,
+		Unpaced: shimmed,
 		MaxLoss: m.cfg.Quality.MaxLoss, Window: m.cfg.Quality.Stay.N, Ping: m.cfg.Quality.Ping,
 	}, m.iface.verdict.quality == lqm.Bad)
 	m.watch.source = m.watch.meter.Source()

@@ -298,3 +298,27 @@ func TestALostFirstEchoIsSoonTriedAgain(t *testing.T) {
 		s.awaitQuality(bad, time.Minute)
 	})
 }
+
+// Linux keeps 32 control frames for a pppd that is waiting for the processor.
+func TestAStalledPeerIsNotBuriedInEchoes(t *testing.T) {
+	simulate(t, line.Settings{}, func(s *sim) {
+		s.a.cfg.Echo.Period, s.b.cfg.LCP.NoLQR, s.b.cfg.Echo.Forbidden = 500*time.Millisecond, true, true
+		var stalled atomic.Bool
+		var waiting atomic.Int64
+		s.meddle(false, func(m *meddler, c caught) {
+			if c.to == 1 && c.protocol == hdlc.LCP && stalled.Load() {
+				waiting.Add(1)
+			} else {
+				time.AfterFunc(time.Millisecond, func() { m.deliver(c) })
+			}
+		})
+		s.awaitIP()
+		s.config.AtoB.Baud = 4_000_000
+		s.load(s.a, 1, 1500)
+		time.Sleep(5 * time.Second)
+		stalled.Store(true)
+		if time.Sleep(2 * time.Second); waiting.Load() < 4 || waiting.Load() > 32 {
+			t.Errorf("%d echoes are waiting", waiting.Load())
+		}
+	})
+}

@@ -35,10 +35,10 @@ func NewShim(line, pppd io.ReadWriteCloser, cfg Config) (*Link, error) {
 		return nil, err
 	}
 	m := l.manager
-	s := &shimmed{manager: m, decoder: hdlc.NewDecoder(maxMRU), encoder: hdlc.NewEncoder(hdlc.Framing{ACCM: hdlc.DefaultACCM})}
+	s := &shimmed{manager: m, pppd: pppd, decoder: hdlc.NewDecoder(maxMRU), encoder: hdlc.NewEncoder(hdlc.Framing{ACCM: hdlc.DefaultACCM})}
 	s.decoder.ACCM = 0
 	s.relay = shim.NewRelay(s, cfg.LCP.LQRPeriod, cfg.LCP.NoLQR)
-	l.pppd, m.shim, m.mux.Admit, m.tx.Compress = pppd, s, s.admit, nil
+	l.shim, m.owner, m.mux.Admit, m.tx.Compress = s, s, s.admit, nil
 	return l, nil
 }
 
@@ -51,9 +51,10 @@ const (
 	linger = 250 * time.Millisecond
 )
 
-// shimmed is the Link-Manager's work when LCP is pppd's.
+// shimmed is the owner of a link whose LCP is pppd's.
 type shimmed struct {
 	*manager
+	pppd  io.ReadWriteCloser
 	relay *shim.Relay
 
 	lineGate, pppdGate shim.Gate
@@ -86,6 +87,20 @@ func (s *shimmed) Up(ours, theirs lcp.Options) {
 func (s *shimmed) Down() {
 	s.phase, s.local, s.remote = control.PhaseEstablish, netip.Addr{}, netip.Addr{}
 	s.closed()
+}
+
+func (s *shimmed) start() {} // pppd speaks first
+
+func (s *shimmed) unframed() (text []byte) {
+	s.pump()
+	text, s.text = s.text, s.text[:0]
+	return text
+}
+
+func (s *shimmed) relayed() (was bool) {
+	was, s.passing = s.passing, false
+	s.pump()
+	return was
 }
 
 // pump takes pppd's next frame once the last has gone. pppd has already
@@ -121,6 +136,13 @@ func (s *shimmed) admit(p queue.Packet) (hdlc.Protocol, bool) {
 	return hdlc.Protocol(p.Protocol), true
 }
 
+// addAddresses completes a status with what pppd has agreed.
+func (s *shimmed) addAddresses(st *control.Status) {
+	if s.local.IsValid() && s.remote.IsValid() {
+		st.Local, st.Remote = new(s.local), new(s.remote)
+	}
+}
+
 // noteAddress learns an end's address from IPCP's Configure-Ack, for status.
 func noteAddress(p fsm.Packet, a *netip.Addr) {
 	const optAddress = 3 // RFC 1332 §3.3
@@ -132,7 +154,6 @@ func noteAddress(p fsm.Packet, a *netip.Addr) {
 	}
 }
 
-// fromLine takes bytes from the line.
 func (s *shimmed) fromLine(p []byte) {
 	for len(p) > 0 {
 		piece, framed, rest := s.lineGate.Next(p, s.relay.Open())
@@ -196,17 +217,22 @@ func (s *shimmed) consume(f hdlc.Frame) bool {
 	return true
 }
 
-// expire ends the link when its time has come. While the line takes nothing,
+// tick ends the link when its time has come. While the line takes nothing,
 // pppd's frames stay unread, and we would never learn that it has gone.
-func (s *shimmed) expire() {
+func (s *shimmed) tick() {
 	if len(s.unread) > 0 && s.flight.Stuck(s.now.Add(-patience)) {
 		s.hangUp(&Cause{Reason: ReasonHangup, Text: "The line has taken nothing for a minute", Advice: "check CTS and the flow control"})
 	}
 	s.done = !s.endAt.IsZero() && !s.now.Before(s.endAt)
 }
 
-// end tells the peer, if pppd has not, and ends the link once that has left.
-func (s *shimmed) end(farewell string) {
+func (s *shimmed) deadline() time.Time { return s.endAt }
+
+// abandon waits too, as pppd has yet to read the peer's last words.
+func (s *shimmed) abandon() { s.terminate("") }
+
+// terminate tells the peer, if pppd has not, and ends the link once that has left.
+func (s *shimmed) terminate(farewell string) {
 	if !s.endAt.IsZero() {
 		return
 	}

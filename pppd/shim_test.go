@@ -177,7 +177,7 @@ func TestNegotiationEndsAsItWouldWithoutAShim(t *testing.T) {
 					e.link.mu.Unlock()
 					o.options[i].Magic, o.options[i].LQR, o.options[i].Period = 0, false, 0
 				}
-				e.link.manager.mux.Control(hdlc.LCP, []byte{6, 1, 0, 4}) // restarts the other end's LCP
+				e.inject(hdlc.LCP, []byte{6, 1, 0, 4}) // restarts the other end's LCP
 			}
 		})
 		return o

@@ -13,6 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"pppq/hdlc"
 	"pppq/pppd/control"
 	"pppq/testbench/line"
 )
@@ -77,6 +78,14 @@ func (e *simEnd) history(kind control.Kind) []control.Record {
 	return slices.DeleteFunc(slices.Clone(e.records), func(r control.Record) bool { return r.Kind != kind })
 }
 
+// inject makes the end send a packet that it never would.
+func (e *simEnd) inject(p hdlc.Protocol, info []byte) {
+	e.link.mu.Lock()
+	defer e.link.mu.Unlock()
+	e.link.manager.mux.Control(p, info)
+	e.iface.Send(nil) // wakes the link, which drops it
+}
+
 func (e *simEnd) quality() control.Quality { return e.link.Status().Quality }
 
 func (e *simEnd) hasEnded() bool {
@@ -91,6 +100,7 @@ func (e *simEnd) hasEnded() bool {
 func newSimEnd(local, remote string) *simEnd {
 	e := &simEnd{cfg: DefaultConfig()}
 	e.cfg.IPCP.Local, e.cfg.IPCP.Remote = netip.MustParseAddr(local), netip.MustParseAddr(remote)
+	e.cfg.LCP.magic = binary.BigEndian.Uint32(e.cfg.IPCP.Local.AsSlice())
 	e.cfg.OnRecord = func(r control.Record) {
 		e.mu.Lock()
 		defer e.mu.Unlock()
@@ -289,4 +299,39 @@ func (s *sim) unload() {
 	close(s.quiet)
 	s.loads.Wait()
 	s.quiet = make(chan struct{})
+}
+
+// byHand is two managers without goroutines or a line, for a test that must
+// give them the time itself.
+type byHand struct {
+	now      time.Time
+	managers [2]*manager
+	wires    [2][]byte // what each has sent, and the other has yet to read
+	frames   []byte    // scratch
+}
+
+func joinByHand(now time.Time, a, b *simEnd) *byHand {
+	h := &byHand{now: now}
+	for i, e := range []*simEnd{a, b} {
+		h.managers[i], _ = newManager(e.cfg, e.iface) // it fails only for a plugin
+		h.managers[i].start(now)
+	}
+	return h
+}
+
+// step lets time pass, and gives these ends their turn.
+func (h *byHand) step(d time.Duration, ends ...int) {
+	h.now = h.now.Add(d)
+	for _, i := range ends {
+		m := h.managers[i]
+		m.now = h.now
+		m.receive(h.wires[1-i])
+		h.wires[1-i] = h.wires[1-i][:0]
+		m.tick()
+		for n := -1; len(h.wires[i]) > n; m.deadline(false) {
+			n = len(h.wires[i])
+			h.frames = m.transmit(h.frames[:0])
+			h.wires[i] = append(h.wires[i], h.frames...)
+		}
+	}
 }

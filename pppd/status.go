@@ -47,9 +47,6 @@ func (m *manager) status() control.Status {
 	if rate, ok := totals.Noise.BitErrorRate(); ok {
 		s.BitErrorRate, s.BestMTU = &rate, new(quality.BestMTU(rate, m.theirs.MRU))
 	}
-	if m.shim != nil && m.shim.local.IsValid() && m.shim.remote.IsValid() {
-		s.Local, s.Remote = new(m.shim.local), new(m.shim.remote)
-	}
 	for _, n := range m.networks {
 		switch {
 		case n.up == nil:

@@ -10,11 +10,9 @@ import (
 // line as many as are worth one write.
 func (m *manager) transmit(dst []byte) []byte {
 	for ok := true; ok && (len(dst) == 0 || len(dst) < m.flight.Batch()); {
-		if s := m.shim; s != nil {
-			if s.pump(); len(s.text) > 0 {
-				dst, s.text = append(dst, s.text...), s.text[:0]
-				continue
-			}
+		if text := m.owner.unframed(); len(text) > 0 {
+			dst = append(dst, text...)
+			continue
 		}
 		m.mux.Hold = m.roomAt().After(m.now)
 		var f, plain hdlc.Frame
@@ -27,11 +25,7 @@ func (m *manager) transmit(dst []byte) []byte {
 }
 
 func (m *manager) sent(f, plain hdlc.Frame) {
-	own := true
-	if s := m.shim; s != nil {
-		own, s.passing = !s.passing, false
-		s.pump()
-	}
+	own := !m.owner.relayed()
 	if isData(f) {
 		m.flight.WroteData(m.now, f.Wire)
 	} else {

@@ -40,9 +40,6 @@ func NewMux(data *queue.Flows) *Mux {
 // Control queues a copy of a control packet, if there is room.
 func (m *Mux) Control(p hdlc.Protocol, info []byte) bool { return m.control.Push(uint16(p), info) }
 
-// Ready yields a value after Control, which any goroutine may call.
-func (m *Mux) Ready() <-chan struct{} { return m.control.Ready() }
-
 // Probe sets the one padded LCP packet that waits for free time on the line.
 func (m *Mux) Probe(info []byte) { m.probe, m.overtaken = append(m.probe[:0], info...), 0 }
 

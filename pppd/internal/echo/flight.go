@@ -7,6 +7,8 @@ package echo
 import (
 	"slices"
 	"time"
+
+	"pppq/pppd/internal/instant"
 )
 
 const (
@@ -77,13 +79,6 @@ func timeFor(octets, rate float64) time.Duration {
 	return time.Duration(octets / rate * float64(time.Second))
 }
 
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
-}
-
 // FrameTime is how long a full frame takes, at the best rate known.
 func (f *Flight) FrameTime() time.Duration {
 	return timeFor(float64(f.frame), max(f.nominal, f.outRate))
@@ -105,7 +100,7 @@ func (f *Flight) Wait(now time.Time) time.Duration {
 // Wrote counts bytes given to the line.
 func (f *Flight) Wrote(now time.Time, n int) {
 	f.written += uint64(n)
-	f.drained = later(f.drained, now).Add(timeFor(float64(n), f.outRate))
+	f.drained = instant.Later(f.drained, now).Add(timeFor(float64(n), f.outRate))
 	f.bound(now, hiddenLimit)
 	f.pace.wrote(now, n)
 }
@@ -132,7 +127,7 @@ func (f *Flight) mark(now time.Time, size int) Mark {
 	// Allow for the queue that we can count, or for twice the one that recent
 	// round trips have met.
 	trip, queued := f.minRTT*3/2, max(0, slices.Max(f.recentRTT[:])-f.minRTT)
-	due := later(left.Add(trip+f.margin()), now.Add(trip+2*queued+f.grace))
+	due := instant.Later(left.Add(trip+f.margin()), now.Add(trip+2*queued+f.grace))
 	return Mark{
 		Sent: now, size: size, offset: f.written, left: left,
 		due: due, looked: now, read: f.read,

@@ -3,6 +3,8 @@ package echo
 import (
 	"slices"
 	"time"
+
+	"pppq/pppd/internal/instant"
 )
 
 const (
@@ -55,7 +57,7 @@ func (p *pacer) wrote(now time.Time, n int) {
 	if p.waiting {
 		p.owed += n / 2
 	}
-	p.empty, p.wroteAt = later(p.empty, now).Add(timeFor(float64(n), p.rate)), now
+	p.empty, p.wroteAt = instant.Later(p.empty, now).Add(timeFor(float64(n), p.rate)), now
 }
 
 // WroteData is Wrote for a frame of data.
@@ -86,7 +88,7 @@ func (f *Flight) RoomAt(steered bool) time.Time {
 	// beyond what the round trip holds, and after that one a second.
 	guess := float64(2*f.frame) + p.rate*f.minRTT.Seconds()
 	if steered && !p.fixed && p.sampled == 0 && p.crowded.at.IsZero() && float64(f.written-f.proven) > guess {
-		at = later(at, p.wroteAt.Add(time.Second))
+		at = instant.Later(at, p.wroteAt.Add(time.Second))
 	}
 	return at
 }
@@ -150,7 +152,7 @@ func (f *Flight) steer(now time.Time, m Mark) {
 	if earliest := latest.Add(f.minRTT - trip - excuse); p.empty.Before(earliest) {
 		p.empty = earliest
 	} else if p.empty.After(latest) {
-		p.empty = later(latest, p.wroteAt)
+		p.empty = instant.Later(latest, p.wroteAt)
 	}
 }
 

@@ -132,6 +132,9 @@ func (t *Tracker) Tick(now time.Time) (more bool) {
 	return more
 }
 
+// Unanswered is the number of marks that are neither answered nor known to be lost.
+func (t *Tracker) Unanswered() int { return len(t.pending) }
+
 // Waiting is the number of marks that may still be answered in time.
 func (t *Tracker) Waiting() (n int) {
 	for i := range t.pending {

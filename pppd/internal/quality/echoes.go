@@ -8,6 +8,7 @@ import (
 	"pppq/hdlc"
 	"pppq/lqm"
 	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/instant"
 )
 
 const (
@@ -21,6 +22,9 @@ const (
 	// A peer is taken to ignore echoes, or large ones, once it has answered none
 	// of this many.
 	muteAfter, muteLargeAfter = 3, 16
+	// maxUnanswered stops all but the period's own echo. Linux keeps 32 control
+	// frames for a pppd that is slow to run, and drops the rest.
+	maxUnanswered = 24
 	// echoHeader is an Echo-Request without its data (RFC 1661 §5.8).
 	echoHeader = 8
 )
@@ -36,6 +40,7 @@ type echoState struct {
 	next      time.Time
 	trafficAt time.Time
 
+	random       rand.PCG // need only defeat compression, so it has no seed
 	padding      []byte
 	padded       int // in this period
 	paddedQueued bool
@@ -62,6 +67,11 @@ func (m *Meter) mayEcho(now time.Time) bool {
 	return !c.NoEcho && (!c.QuietEcho || !busy)
 }
 
+func (m *Meter) hasRoomForEcho(now time.Time) bool {
+	e := &m.echoes
+	return m.mayEcho(now) && !e.marks.Full() && (e.sent == 0 || e.marks.Unanswered() < maxUnanswered)
+}
+
 // Steering reports whether echoes can tell the pace at which to send.
 func (m *Meter) Steering(now time.Time) bool {
 	return !m.cfg.Unpaced && m.echoes.answered && m.mayEcho(now)
@@ -80,7 +90,7 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 	e := &m.echoes
 	send, dead := m.cfg.KeepAlive.Tick(now)
 	e.next, e.nextPadded = time.Time{}, time.Time{}
-	if m.mayEcho(now) && !e.marks.Full() {
+	if m.hasRoomForEcho(now) {
 		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || m.Steering(now) && m.cfg.Flight.WantsMark() {
 			send = true
 		}
@@ -96,7 +106,7 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 		m.cfg.Flight.Marked()
 		m.cfg.Sender.SendEcho(m.cfg.Totals.echoID, nil)
 	}
-	if m.mayEcho(now) && !e.marks.Full() {
+	if m.hasRoomForEcho(now) {
 		e.next = m.smallEchoAt()
 	}
 	return dead
@@ -155,14 +165,7 @@ func (m *Meter) paddedEchoAt() time.Time {
 	if !m.bad {
 		gap *= 2
 	}
-	return latest(m.start, e.paddedAt.Add(gap))
-}
-
-func latest(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
+	return instant.Later(m.start, e.paddedAt.Add(gap))
 }
 
 // sendPadded pads with random octets, which no compression can shorten.
@@ -175,7 +178,7 @@ func (m *Meter) sendPadded() {
 		e.padding = e.padding[:8] // small ones will have to do
 	}
 	for p := e.padding; len(p) >= 8; p = p[8:] {
-		binary.LittleEndian.PutUint64(p, rand.Uint64())
+		binary.LittleEndian.PutUint64(p, e.random.Uint64())
 	}
 	m.cfg.Totals.echoID++
 	e.paddedQueued = true

@@ -39,7 +39,7 @@ func parseICMPEcho(p []byte, icmpType byte) (icmpEcho, bool) {
 		return icmpEcho{}, false
 	}
 	header := int(p[0]&0x0f) * 4
-	if int(be.Uint16(p[2:])) != header+8 || len(p) < header+8 || p[header] != icmpType {
+	if header < ipHeaderLen || int(be.Uint16(p[2:])) != header+8 || len(p) < header+8 || p[header] != icmpType {
 		return icmpEcho{}, false
 	}
 	return icmpEcho{

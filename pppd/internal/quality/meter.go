@@ -14,6 +14,7 @@ import (
 	"pppq/lqm"
 	"pppq/pppd/internal/datapath"
 	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/instant"
 )
 
 // Source is where the figures come from.
@@ -200,18 +201,8 @@ func (m *Meter) Traffic(now time.Time) {
 
 // Deadline is when Tick is next needed, unless something arrives first.
 func (m *Meter) Deadline() time.Time {
-	return Earliest(m.end, m.cfg.KeepAlive.Deadline(), m.echoes.marks.Deadline(), m.pings.marks.Deadline(),
+	return instant.Earliest(m.end, m.cfg.KeepAlive.Deadline(), m.echoes.marks.Deadline(), m.pings.marks.Deadline(),
 		m.reportDeadline(), m.echoes.next, m.echoes.nextPadded, m.pings.next)
-}
-
-// Earliest returns the earliest time that is not zero, or zero.
-func Earliest(times ...time.Time) (first time.Time) {
-	for _, t := range times {
-		if !t.IsZero() && (first.IsZero() || t.Before(first)) {
-			first = t
-		}
-	}
-	return first
 }
 
 // Tick does what is due. If a period has ended it returns that, and the caller

@@ -7,6 +7,7 @@ import (
 
 	"pppq/hdlc"
 	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/instant"
 )
 
 // pingGrace allows for a radio that must first wake up.
@@ -61,9 +62,9 @@ func (m *Meter) pingAt() time.Time {
 	}
 	switch {
 	case wanted && p.sent < topUp && missed < 4: // more would tell no more of a dead path
-		return latest(m.start, p.lastAt.Add(period/topUpSlots))
+		return instant.Later(m.start, p.lastAt.Add(period/topUpSlots))
 	case m.cfg.KeepAliveOnly && missed == 0:
-		return latest(m.start, p.lastAt.Add(m.cfg.KeepAlive.Interval))
+		return instant.Later(m.start, p.lastAt.Add(m.cfg.KeepAlive.Interval))
 	case p.sent == 0:
 		return m.start
 	}

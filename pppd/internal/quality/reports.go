@@ -7,6 +7,7 @@ import (
 	"pppq/hdlc"
 	"pppq/lqm"
 	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/instant"
 )
 
 // hurry is how many reports a period we send while more would help.
@@ -159,7 +160,7 @@ func (m *Meter) reportDeadline() (t time.Time) {
 		t = m.lateAt()
 	}
 	if m.hurrying() && !m.reports.hurried {
-		t = Earliest(t, m.hurryAt())
+		t = instant.Earliest(t, m.hurryAt())
 	}
 	return t
 }

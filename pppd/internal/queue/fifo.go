@@ -2,14 +2,9 @@
 // and data by flow.
 package queue
 
-import "sync"
-
-// FIFO is a bounded first-in, first-out queue for any number of senders and
-// one taker. It reuses its buffers, so that once warm it allocates nothing.
+// FIFO is a bounded first-in, first-out queue for one goroutine. It reuses its
+// buffers, so that once warm it allocates nothing.
 type FIFO struct {
-	ready chan struct{}
-
-	mu    sync.Mutex
 	slots []Packet
 	head  int
 	n     int
@@ -25,27 +20,22 @@ type Packet struct {
 
 // NewFIFO returns a FIFO that holds at most limit packets.
 func NewFIFO(limit int) *FIFO {
-	return &FIFO{ready: make(chan struct{}, 1), slots: make([]Packet, limit)}
+	return &FIFO{slots: make([]Packet, limit)}
 }
 
 // Push adds a copy of data, or returns false if the queue is full.
 func (q *FIFO) Push(protocol uint16, data []byte) bool {
-	q.mu.Lock()
-	defer q.mu.Unlock()
 	if q.n == len(q.slots) {
 		return false
 	}
 	slot := &q.slots[(q.head+q.n)%len(q.slots)]
 	*slot = Packet{protocol, append(slot.Data[:0], data...)}
 	q.n++
-	signal(q.ready)
 	return true
 }
 
 // Pop takes the oldest packet. Its data is valid until the following Pop.
 func (q *FIFO) Pop() (p Packet, ok bool) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
 	if q.n == 0 {
 		return p, false
 	}
@@ -56,18 +46,4 @@ func (q *FIFO) Pop() (p Packet, ok bool) {
 }
 
 // Len is the number of packets waiting.
-func (q *FIFO) Len() int {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return q.n
-}
-
-// Ready yields a value after a Push.
-func (q *FIFO) Ready() <-chan struct{} { return q.ready }
-
-func signal(ready chan<- struct{}) {
-	select {
-	case ready <- struct{}{}:
-	default:
-	}
-}
+func (q *FIFO) Len() int { return q.n }

@@ -87,7 +87,10 @@ func (q *Flows) Push(now time.Time, protocol uint16, data []byte) bool {
 	if !f.listed {
 		f.listed, f.credits, q.new = true, quantum, append(q.new, f)
 	}
-	signal(q.ready)
+	select {
+	case q.ready <- struct{}{}:
+	default:
+	}
 
 	if q.n++; q.n <= q.limit {
 		return true

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -46,7 +47,7 @@ any order. Times are seconds or RFC 3339. It may have been through a spreadsheet
 			case a.Threshold < 0 || !(a.Rate >= 0) || math.IsInf(a.Rate, 0):
 				return exitWith(exitUsage, errors.New("--threshold and --rate must be more than 0"))
 			}
-			records, err := readStreamRecords(cmd.InOrStdin(), paths)
+			records, err := readStreamRecords(cmd, paths)
 			if err != nil {
 				return err
 			}
@@ -84,19 +85,19 @@ any order. Times are seconds or RFC 3339. It may have been through a spreadsheet
 	return cmd
 }
 
-func readStreamRecords(stdin io.Reader, paths []string) (records []*record.Record, err error) {
+func readStreamRecords(cmd *cobra.Command, paths []string) (records []*record.Record, err error) {
 	for _, path := range paths {
-		var data []byte
-		if path == "-" {
-			data, err = io.ReadAll(stdin)
-		} else {
-			data, err = os.ReadFile(path)
-		}
+		in, err := openEvidence(cmd, path)
 		if err != nil {
 			return nil, err
 		}
-		r, err := record.Parse(data)
-		if err != nil {
+		var size int64
+		if info, err := os.Stat(path); err == nil && path != "-" {
+			size = info.Size()
+		}
+		r, err := record.Read(in, size)
+		in.Close()
+		if err := cmp.Or(cmd.Context().Err(), err); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 		records = append(records, r)

@@ -2,25 +2,20 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"pppq/cmd/pppq/internal/decode"
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/trace"
-)
-
-// Exit statuses of the commands that read evidence.
-const (
-	exitFaultFound = 3 // with --check: the evidence shows a fault
-	exitPartial    = 4 // some of the evidence is missing; the rest was given
 )
 
 func init() { register(newDecodeCommand) }
@@ -67,24 +62,21 @@ func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", figure.Printable(name), err)
 	}
-	lines := []decode.Line{}
+	frames := frameList{out: out}
 	summary, err := decode.Decode(file, func(l decode.Line) {
 		switch {
 		case f.summary || f.noData && l.IsData():
 		case f.asJSON:
-			lines = append(lines, l)
+			frames.add(l)
 		default:
 			l.Print(out)
 		}
 	})
-	if err != nil {
+	if err != nil { // only before the first frame
 		return fmt.Errorf("%s: %w", figure.Printable(name), err)
 	}
 	if f.asJSON {
-		err = printJSON(out, struct {
-			decode.Summary
-			Frames []decode.Line `json:"frames"`
-		}{summary, lines})
+		err = frames.finish(summary)
 	} else {
 		if !f.summary {
 			fmt.Fprintln(out)
@@ -121,27 +113,32 @@ func (r flushFirst) Read(p []byte) (int, error) {
 	return r.in.Read(p)
 }
 
-// openEvidence opens a file, or standard input for "-". It ends early if the
-// command is interrupted, even while a pipe has nothing to give.
-func openEvidence(cmd *cobra.Command, name string) (io.ReadCloser, error) {
-	source := io.NopCloser(cmd.InOrStdin())
-	if name != "-" {
-		if info, err := os.Stat(name); err == nil && info.Mode()&os.ModeDevice != 0 && name != os.DevNull && name != "/dev/stdin" {
-			return nil, fmt.Errorf("%s is a device, not a file; to look at a line, use \"pppq diagnose\" or \"pppq capture\"", name)
-		}
-		file, err := os.Open(name)
-		if err != nil {
-			return nil, err
-		}
-		source = file
+// frameList writes the JSON document with its frames as they come, so that a
+// file of any length fits in memory.
+type frameList struct {
+	out   *bufio.Writer // keeps the first error for Flush
+	begun bool
+}
+
+func (l *frameList) add(line decode.Line) {
+	var one bytes.Buffer
+	_ = printJSON(&one, line) // a Line has no value that JSON lacks
+	lead := ",\n    "
+	if !l.begun {
+		lead, l.begun = "{\n  \"frames\": [\n    ", true
 	}
-	r, w := io.Pipe()
-	stop := context.AfterFunc(cmd.Context(), func() { _ = w.Close() })
-	go func() {
-		defer stop()
-		defer source.Close()
-		_, err := io.Copy(w, source)
-		w.CloseWithError(err)
-	}()
-	return r, nil
+	_, _ = l.out.WriteString(lead + strings.ReplaceAll(strings.TrimSpace(one.String()), "\n", "\n    "))
+}
+
+func (l *frameList) finish(s decode.Summary) error {
+	var rest bytes.Buffer
+	if err := printJSON(&rest, s); err != nil {
+		return err
+	}
+	lead := "\n  ],"
+	if !l.begun {
+		lead = "{\n  \"frames\": [],"
+	}
+	_, err := l.out.WriteString(lead + strings.TrimPrefix(rest.String(), "{"))
+	return err
 }

@@ -107,7 +107,9 @@ func (f reportFlags) gather(cmd *cobra.Command, args []string, evidence *report.
 			err = evidence.AddLog(name, in, f.link)
 			in.Close()
 		}
-		if err != nil {
+		if errors.Is(err, report.ErrTooMuch) {
+			return err
+		} else if err != nil {
 			failures, evidence.Problems = append(failures, err), append(evidence.Problems, err.Error())
 		}
 	}

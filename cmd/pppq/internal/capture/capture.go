@@ -43,7 +43,7 @@ func packet(f control.Frame) trace.Packet {
 	var header []byte
 	if f.Kind == hdlc.Good {
 		header = []byte{0xff, 0x03, byte(f.Protocol >> 8), byte(f.Protocol)}
-		switch f.Octets - 3 - f.Length {
+		switch f.Octets - trace.Uncaptured - f.Length {
 		case 1:
 			header = header[3:]
 		case 2:

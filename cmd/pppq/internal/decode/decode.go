@@ -21,6 +21,8 @@ type Line struct {
 	Kind      string  `json:"kind"`
 	Protocol  *uint16 `json:"protocol"`
 	Text      string  `json:"text"`
+	// Inside is the text of the packet that Deflate made this frame from.
+	Inside *string `json:"inside"`
 	// Missed counts the frames before this one that the capture left out.
 	Missed uint64 `json:"missed"`
 	// In and Out are the intervals that this Link-Quality-Report closes.
@@ -67,7 +69,8 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 	s := Summary{Format: file.Format}
 	story := &story{oneSided: file.Format == trace.Raw, findings: []Finding{}}
 	meter := &meter{counting: file.Format == trace.Raw, story: story}
-	var first time.Time
+	var clock stopwatch
+	var inflaters [3]inflater // by direction
 	err := file.Each(func(e trace.Entry) {
 		line := Line{Direction: directionNames[e.Direction], Kind: "mark", Text: e.Call, Missed: e.Missed}
 		if !e.Time.IsZero() {
@@ -76,14 +79,12 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 		if e.Call != "" {
 			meter.restart()
 			story.endCall()
+			inflaters = [3]inflater{}
 			show(line)
 			return
 		}
-		if first.IsZero() {
-			first = e.Time
-		}
 		if line.Time != nil {
-			s.Duration = new(e.Time.Sub(first).Seconds())
+			s.Duration = new(clock.at(e.Time).Seconds())
 		}
 		s.Missed += e.Missed
 		switch e.Frame.Kind {
@@ -96,6 +97,9 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 		}
 		story.frame++
 		line.Number, line.Kind, line.Text = new(story.frame), kindNames[e.Frame.Kind], dissect.Frame(e.Frame)
+		if inside, ok := inflaters[e.Direction].see(e); ok {
+			line.Inside = new(dissect.Frame(inside))
+		}
 		meter.see(e, &line)
 		story.see(e)
 		show(line)
@@ -111,4 +115,19 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 		s.Fault = s.Fault || f.Advice != nil
 	}
 	return s, err
+}
+
+// stopwatch gives the time since the first frame.
+type stopwatch struct {
+	last    time.Time
+	elapsed time.Duration
+}
+
+func (s *stopwatch) at(now time.Time) time.Duration {
+	const year = 365 * 24 * time.Hour // a longer step is that of a clock being set
+	if step := now.Sub(s.last); step.Abs() < year {
+		s.elapsed += step
+	}
+	s.last = now
+	return s.elapsed
 }

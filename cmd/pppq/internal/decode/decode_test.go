@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"compress/gzip"
 	"encoding/binary"
+	"encoding/json"
 	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"pppq/cmd/pppq/internal/trace"
 	"pppq/hdlc"
@@ -191,10 +193,22 @@ func TestSampleCaptureStillOpens(t *testing.T) {
 	}
 }
 
+// checkHarmless wants any file to give plain text, valid JSON, and counts that
+// agree with its lines.
 func checkHarmless(t *testing.T, data []byte) {
-	_, _, text, _ := decoded(data)
+	s, lines, text, _ := decoded(data)
 	if i := strings.IndexFunc(text, func(r rune) bool { return r < ' ' && r != '\n' || r >= 0x7f && r < 0xa0 }); i >= 0 {
 		t.Fatalf("a control character reached the output: %q", text[max(i-60, 0):i+1])
+	}
+	good := 0
+	for _, l := range lines {
+		if l.Kind == "good" {
+			good++
+		}
+	}
+	_, errLines := json.Marshal(lines)
+	if _, err := json.Marshal(s); err != nil || errLines != nil || good != s.Good {
+		t.Fatalf("%v, %v; %d good lines, and the summary has %d", err, errLines, good, s.Good)
 	}
 }
 
@@ -219,7 +233,33 @@ func TestDamagedFilesAreHarmless(t *testing.T) {
 
 func FuzzDecode(f *testing.F) {
 	for _, seed := range seeds(f) {
-		f.Add(seed)
+		f.Add(seed[:min(len(seed), 1200)]) // short ones fuzz faster
 	}
 	f.Fuzz(checkHarmless)
+}
+
+// FuzzDialogue gets past the file formats, to what follows the frames. Each line
+// of its input is a direction, in one octet, and a frame.
+func FuzzDialogue(f *testing.F) {
+	var seed []byte
+	file, _ := trace.NewReader(bytes.NewReader(recording(f, "unequal-periods/a.pppdump")), "")
+	_ = file.Each(func(e trace.Entry) {
+		if e.Call == "" && len(seed) < 700 {
+			seed = slices.Concat(seed, []byte{byte(e.Direction - trace.Received)}, e.Frame.Data[:len(e.Frame.Data)-2], []byte("\n"))
+		}
+	})
+	f.Add(seed)
+	f.Add(bytes.Join(frames(f, ack, first, plain, third), []byte("\n")))
+	f.Fuzz(func(t *testing.T, data []byte) { checkHarmless(t, pcap(204, bytes.Split(data, []byte("\n"))...)) })
+}
+
+func TestAClockThatIsSetAddsNoTime(t *testing.T) {
+	var clock stopwatch
+	var got time.Duration
+	for _, seconds := range []int64{20, 23, 1_800_000_000, 1_800_000_002} {
+		got = clock.at(time.Unix(seconds, 0))
+	}
+	if got != 5*time.Second {
+		t.Errorf("got %v", got)
+	}
 }

@@ -33,6 +33,9 @@ func (l Line) Print(w io.Writer) {
 	if l.Direction != nil {
 		head += map[string]string{"in": "rcvd ", "out": "sent "}[*l.Direction]
 	}
+	if l.Inside != nil {
+		l.Text += " holds " + *l.Inside
+	}
 	fmt.Fprintln(w, head+l.Text)
 	for _, remark := range []string{l.In.interval("inbound"), l.Out.interval("outbound"), l.note} {
 		if remark != "" {

@@ -37,11 +37,7 @@ const (
 
 // Parse reads a record. Its errors name the row and the cause.
 func Parse(data []byte) (*Record, error) {
-	text, err := plainText(data)
-	if err != nil {
-		return nil, err
-	}
-	t, err := findTable(text)
+	t, err := tableIn(data)
 	if err != nil {
 		return nil, err
 	}

@@ -2,9 +2,12 @@ package record
 
 import (
 	"bytes"
+	"compress/gzip"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -116,18 +119,45 @@ func TestSenderRecordIsWrittenAsItWasRead(t *testing.T) {
 	}
 }
 
+func TestLimits(t *testing.T) {
+	long := head + strings.Repeat("1,0.5,0.6,100\n", 80_000) // more than is read to find the header
+	var zipped bytes.Buffer
+	w := gzip.NewWriter(&zipped)
+	_, _ = w.Write([]byte(long))
+	_ = w.Close()
+	if r, err := Read(&zipped, int64(zipped.Len())); err != nil || len(r.Packets) != 80_000 {
+		t.Errorf("gzipped: %v", err)
+	}
+	if _, err := Read(strings.NewReader(head), 2<<30); !strings.Contains(fmt.Sprint(err), "larger than 2 GiB") {
+		t.Errorf("2 GiB: %v", err)
+	}
+	if _, err := Read(rand.NewChaCha8([32]byte{}), 0); !strings.Contains(fmt.Sprint(err), "no row names the columns") {
+		t.Errorf("endless noise: %v", err)
+	}
+}
+
+// FuzzParse checks that whatever is read can be analysed, and written again.
 func FuzzParse(f *testing.F) {
 	for _, name := range []string{"sender-v1.csv", "reflector-v1.csv"} {
 		data, _ := os.ReadFile("testdata/" + name)
 		f.Add(data)
 	}
 	f.Add([]byte(head + "1,1e-3,\"1,000.5\",2\n"))
-	f.Fuzz(func(_ *testing.T, data []byte) {
+	f.Fuzz(func(t *testing.T, data []byte) {
 		r, err := Parse(data)
 		if err != nil {
 			return
 		}
-		_, _ = ippm.Analyze(r.Packets, ippm.Config{Threshold: time.Second})
+		clean := head
+		for _, p := range r.Packets {
+			clean += fmt.Sprintf("%d,%s,%s,%d\n", p.Seq, Seconds(p.Sent), Seconds(p.Received), p.Size)
+		}
+		if again, err := Parse([]byte(clean)); err != nil || !slices.Equal(again.Packets, r.Packets) {
+			t.Fatalf("written plainly, it reads otherwise: %v\n%s", err, clean)
+		}
+		for _, order := range []ippm.Order{ippm.ByMessage, ippm.ByByte, ippm.ByTime} {
+			_, _ = ippm.Analyze(r.Packets, ippm.Config{Threshold: time.Second, Order: order})
+		}
 		if r.Kind == Sender {
 			if s, err := r.Stream(); err == nil {
 				_, _ = s.Measure(nil, nil)

@@ -1,8 +1,6 @@
 package record
 
 import (
-	"bytes"
-	"encoding/binary"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -11,37 +9,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
-	"unicode/utf16"
 )
-
-// plainText undoes the encodings and line ends that spreadsheets save.
-func plainText(data []byte) (string, error) {
-	var order binary.ByteOrder
-	switch {
-	case bytes.HasPrefix(data, []byte("PK\x03\x04")), bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
-		return "", errors.New("this is a workbook or an archive; save the sheet as CSV")
-	case bytes.HasPrefix(data, []byte("\x1f\x8b")):
-		return "", errors.New("this is compressed; unpack it with gunzip")
-	case len(data) < 2:
-	case string(data[:2]) == "\xff\xfe" || data[1] == 0:
-		order = binary.LittleEndian
-	case string(data[:2]) == "\xfe\xff" || data[0] == 0:
-		order = binary.BigEndian
-	}
-	text := string(data)
-	if order != nil {
-		units := make([]uint16, len(data)/2)
-		for i := range units {
-			units[i] = order.Uint16(data[2*i:])
-		}
-		text = string(utf16.Decode(units))
-	}
-	text = strings.TrimRight(strings.TrimLeft(text, "\ufeff"), "\x1a")
-	if !strings.Contains(text, "\n") {
-		text = strings.ReplaceAll(text, "\r", "\n")
-	}
-	return text, nil
-}
 
 // table is a file's text, with what its header row says.
 type table struct {

@@ -1,170 +1,185 @@
-// Package report makes one self-contained HTML page of a link's history.
 package report
 
 import (
 	"bufio"
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
-	"time"
+	"unicode/utf8"
 
 	"pppq/cmd/pppq/internal/figure"
-	"pppq/cmd/pppq/internal/series"
 	"pppq/cmd/pppq/internal/trace"
+	"pppq/internal/textfile"
 	"pppq/pppd/control"
 )
 
-// maxLine is far more than any record takes.
-const maxLine = 1 << 20
+const (
+	maxLine   = 1 << 20
+	maxSpread = 64 << 10 // a record over many lines
+	maxLinks  = 1000
+	lastYear  = 2200 // so that the time since 1970 fits a time.Duration
+	// maxPreamble is how many lines that are no records show a file to be no log.
+	maxPreamble = 10_000
+)
 
-// Evidence gathers what a report is made from.
-type Evidence struct {
-	// Since and Until, unless zero, leave out the records beyond them.
-	Since, Until time.Time
-	// Problems says what could not be read.
-	Problems []string
+// maxRecords is over a year and a half of one link, at the default period.
+// Tests lower it.
+var maxRecords = 10_000_000
 
-	sources []string
-	links   []*history
-}
-
-// history is one link's records.
-type history struct {
-	name, device string
-	live         *control.Status
-	records      []record
-}
-
-// record is a control.Record in less room, as a month has half a million.
-type record struct {
-	time    time.Time
-	kind    control.Kind
-	quality control.Quality
-	text    string
-	period  *period
-}
-
-type period struct {
-	series.Sample
-	duration     time.Duration
-	source       control.Source
-	outcome      control.Outcome
-	fault        *control.Fault
-	queueDrops   uint64
-	inconsistent bool
-}
-
-func (r record) start() time.Time {
-	if r.period == nil {
-		return r.time
-	}
-	return r.time.Add(-r.period.duration)
-}
-
-func (e *Evidence) add(h *history, r control.Record) {
-	if r.Time.Before(e.Since) || !e.Until.IsZero() && r.Time.After(e.Until) {
-		return
-	}
-	kept := record{time: r.Time, kind: r.Kind, quality: r.Quality, text: r.Text}
-	if p := r.Period; r.Kind == control.KindPeriod && p != nil {
-		kept.period = &period{
-			series.Of(p), time.Duration(min(max(p.Duration, 0), 1e6) * float64(time.Second)),
-			p.Source, p.Outcome, p.Fault, p.QueueDrops, p.In.Inconsistent || p.Out.Inconsistent,
-		}
-	}
-	h.records = append(h.records, kept)
-}
-
-// AddLive adds a running link.
-func (e *Evidence) AddLive(s control.Status) {
-	h := &history{name: s.Interface, device: s.Device, live: &s}
-	for _, r := range s.History {
-		e.add(h, r)
-	}
-	e.links, e.sources = append(e.links, h), []string{"the running daemon"}
-}
+// ErrTooMuch means that no more logs can be added.
+var ErrTooMuch = errors.New("a report takes up to ten million records and 1,000 links; narrow it with --since, --until or --link")
 
 // AddLog adds an lqm-log, or only one interface's part of it. Lines that cannot
 // be read go into Problems; the error is for a file with none that can.
 func (e *Evidence) AddLog(name string, r io.Reader, only string) error {
-	r, err := trace.Unzipped(r)
+	log, err := newLogReader(r)
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	e.sources = append(e.sources, name)
-	lines := bufio.NewScanner(r)
-	lines.Buffer(nil, maxLine)
-	var number, read, skipped, firstSkipped int
-	for lines.Scan() {
-		number++
-		// A power cut leaves zeros, and an editor a byte order mark.
-		line := bytes.Trim(lines.Bytes(), "\x00\ufeff \t\r")
-		if len(line) == 0 {
-			continue
+	found := false
+	for entry := log.next(); entry != nil; entry = log.next() {
+		if found = true; only == "" || only == entry.Interface {
+			e.add(e.link(entry.Interface, entry.Device), entry.Record)
 		}
-		entry, whole := parse(line)
-		if !whole {
-			if skipped++; skipped == 1 {
-				firstSkipped = number
-			}
-		}
-		if entry != nil {
-			read++
-			if only == "" || only == entry.Interface {
-				e.add(e.link(entry.Interface, entry.Device), entry.Record)
-			}
+		if e.records > maxRecords || len(e.links) > maxLinks {
+			return fmt.Errorf("%s: %w", name, ErrTooMuch)
 		}
 	}
-	if read == 0 {
-		if err := lines.Err(); err != nil && !errors.Is(err, bufio.ErrTooLong) {
+	err = log.lines.Err()
+	if !found {
+		if err != nil && !errors.Is(err, bufio.ErrTooLong) {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		return fmt.Errorf("%s holds no lqm-log record; pppqd writes them with the option lqm-log FILE, and \"pppq decode\" reads captures", name)
+		return fmt.Errorf("%s holds no lqm-log record; pppqd writes them with the option lqm-log FILE, and \"pppq decode\" reads captures%s", name, log.hint)
 	}
-	if skipped > 0 {
-		e.Problems = append(e.Problems, fmt.Sprintf("%s: skipped %s, cut short or damaged, from line %d on", name, figure.Plural(skipped, "record"), firstSkipped))
+	if log.skipped > 0 {
+		e.Problems = append(e.Problems, fmt.Sprintf("%s: skipped %s, cut short or damaged, from line %d on", name, figure.Plural(log.skipped, "record"), log.firstSkipped))
 	}
-	if err := lines.Err(); err != nil {
-		e.Problems = append(e.Problems, fmt.Sprintf("%s: nothing could be read after line %d: %v", name, number, err))
+	if errors.Is(err, bufio.ErrTooLong) {
+		err = errors.New("the next is longer than 1 MiB; delete it")
+	}
+	if err != nil {
+		e.Problems = append(e.Problems, fmt.Sprintf("%s: nothing could be read after line %d: %v", name, log.number, err))
 	}
 	return nil
 }
 
+// logReader gives a log's records, also as editors, PowerShell and jq leave them.
+type logReader struct {
+	lines                         *bufio.Scanner
+	number, skipped, firstSkipped int
+	found                         bool
+	hint                          string // why the first record that is JSON would not do
+}
+
+func newLogReader(r io.Reader) (*logReader, error) {
+	r, err := trace.Unzipped(r)
+	if err != nil {
+		return nil, err
+	}
+	in := bufio.NewReader(r)
+	r = in
+	if head, _ := in.Peek(2); textfile.UTF16Order(head) != nil {
+		r = bufio.NewReader(&narrower{in, textfile.UTF16Order(head)}) // which gives it room
+	}
+	log := &logReader{lines: bufio.NewScanner(r)}
+	log.lines.Buffer(nil, maxLine)
+	log.lines.Split(scanLines)
+	return log, nil
+}
+
+// scanLines is bufio.ScanLines, but also ends a line at a CR.
+func scanLines(data []byte, atEOF bool) (int, []byte, error) {
+	n, line, err := bufio.ScanLines(data, atEOF)
+	if n == 0 {
+		line = bytes.TrimRight(data, "\r") // an LF may yet follow
+	}
+	if i := bytes.IndexByte(line, '\r'); i >= 0 {
+		return i + 1, data[:i], nil
+	} else if n == 0 {
+		return 0, nil, nil
+	}
+	return n, line, err
+}
+
+// next returns nil at the end.
+func (l *logReader) next() *control.LogEntry {
+	var spread []byte // a record that jq has spread over many lines
+	for (l.found || l.skipped < maxPreamble) && l.lines.Scan() {
+		l.number++
+		// A power cut leaves zeros, and an editor a byte order mark.
+		line := bytes.Trim(l.lines.Bytes(), "\x00\x1a\ufeff \t")
+		switch text := string(line[:min(len(line), 3)]); {
+		case text == "", text == "[", text == "]", text == "```", text[0] == '#':
+			continue
+		case text[0] == '{' && spread != nil, len(spread) > maxSpread:
+			l.skip()
+			spread = nil
+		}
+		if spread != nil || string(line) == "{" {
+			if spread = append(spread, line...); line[0] != '}' || !json.Valid(bytes.TrimSuffix(spread, []byte(","))) {
+				continue
+			}
+			line, spread = spread, nil
+		}
+		if entry := l.parse(bytes.TrimSuffix(line, []byte(","))); entry != nil {
+			l.found = true
+			return entry
+		}
+	}
+	if spread != nil {
+		l.skip()
+	}
+	return nil
+}
+
+func (l *logReader) skip() {
+	if l.skipped++; l.skipped == 1 {
+		l.firstSkipped = l.number
+	}
+}
+
 // parse reads a line. After a crash, a whole record may follow a broken one
 // with no line end between them.
-func parse(line []byte) (entry *control.LogEntry, whole bool) {
-	for _, from := range []int{0, max(bytes.LastIndex(line, []byte(`{"version"`)), 0)} {
-		entry = new(control.LogEntry)
-		if json.Unmarshal(line[from:], entry) == nil && entry.Version > 0 && entry.Kind != "" && !entry.Time.IsZero() {
-			return entry, from == 0
-		}
+func (l *logReader) parse(line []byte) *control.LogEntry {
+	entry, err := unmarshal(line)
+	if entry != nil {
+		return entry
 	}
-	return nil, false
+	if l.skip(); l.hint == "" && err != nil && bytes.HasPrefix(line, []byte(`{"version"`)) {
+		l.hint = fmt.Sprintf("; line %d looks like one, but has been changed: %s", l.number, figure.Printable(err.Error()))
+	}
+	if from := bytes.LastIndex(line, []byte(`{"version"`)); from > 0 {
+		entry, _ = unmarshal(line[from:])
+	}
+	return entry
 }
 
-func (e *Evidence) link(name, device string) *history {
-	i := slices.IndexFunc(e.links, func(h *history) bool { return h.name == name && h.device == device })
-	if i < 0 {
-		i, e.links = len(e.links), append(e.links, &history{name: name, device: device})
+func unmarshal(text []byte) (*control.LogEntry, error) {
+	var entry control.LogEntry
+	if err := json.Unmarshal(text, &entry); err != nil || entry.Version < 1 || entry.Kind == "" || entry.Time.Unix() < 0 || entry.Time.Year() > lastYear {
+		return nil, err
 	}
-	return e.links[i]
+	return &entry, nil
 }
 
-// sort puts rotated logs in order, and drops the records that two of them share.
-func (h *history) sort() {
-	slices.SortStableFunc(h.records, func(a, b record) int { return a.time.Compare(b.time) })
-	kept := h.records[:0]
-	for _, r := range h.records {
-		repeated := false
-		for i := len(kept) - 1; i >= 0 && kept[i].time.Equal(r.time); i-- {
-			repeated = repeated || kept[i].kind == r.kind
+// narrower turns UTF-16 into UTF-8. What lies beyond U+FFFF becomes U+FFFD.
+type narrower struct {
+	in    *bufio.Reader
+	order binary.ByteOrder
+}
+
+func (r *narrower) Read(p []byte) (n int, err error) {
+	var unit [2]byte
+	for n+utf8.UTFMax <= len(p) {
+		if _, err := io.ReadFull(r.in, unit[:]); err != nil {
+			return n, err
 		}
-		if !repeated {
-			kept = append(kept, r)
-		}
+		n += utf8.EncodeRune(p[n:], rune(r.order.Uint16(unit[:])))
 	}
-	h.records = kept
+	return n, nil
 }

@@ -1,8 +1,14 @@
 package report
 
 import (
+	"bytes"
 	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
 	"maps"
+	"math"
+	"math/rand/v2"
 	"os"
 	"reflect"
 	"strings"
@@ -87,7 +93,13 @@ func eventful() string {
 
 func TestOutagesAndTotals(t *testing.T) {
 	lines := strings.SplitAfter(eventful(), "\n")
+	var spread bytes.Buffer
+	_ = json.Indent(&spread, []byte("["+strings.Join(lines[:len(lines)-1], ",")+"]"), "", "  ")
 	for name, logs := range map[string][]string{
+		"CR":                    {strings.ReplaceAll(eventful(), "\n", "\r")},
+		"through PowerShell":    {"\xff\xfe" + strings.Join(strings.Split(eventful(), ""), "\x00") + "\x00"},
+		"through jq --slurp":    {spread.String()},
+		"from a ticket":         {"# cabinet 14\n```json\n" + eventful() + "```"},
 		"one file":              {eventful()},
 		"rotated, overlapping":  {strings.Join(lines[10:], ""), strings.Join(lines[:20], "")},
 		"from a Windows editor": {"\ufeff" + strings.ReplaceAll(eventful(), "\n", "\r\n\r\n")},
@@ -171,4 +183,83 @@ func TestSampleLogStillOpens(t *testing.T) {
 	if l := r.Links[0]; *l.Out != (Loss{Sent: 142, Lost: 67}) || l.Verdict != Down || len(r.Problems) > 0 {
 		t.Errorf("%+v, %v, %q", l.Out, l.Verdict, r.Problems)
 	}
+}
+
+func TestRecordsFromBeforeTheClockWasSet(t *testing.T) {
+	unset := -epoch.Sub(time.Unix(30, 0))
+	var j journal
+	for range 2 { // two starts in 1970, the second with its clock set after 15 s
+		j.elapsed = unset
+		j.event(control.KindDown, control.QualityUnknown, "no carrier")
+		j.elapsed += 5 * time.Second
+		j.event(control.KindUp, control.QualityUnknown, "up")
+		j.periods(2, 0)
+	}
+	j.elapsed = 0
+	j.periods(2, 0)
+	r, _ := made(t, j.String())
+	if l := r.Links[0]; l.Periods != 6 || len(l.Outages) != 2 || l.To.Sub(l.From).Round(time.Second) != 40*time.Second {
+		t.Errorf("%d periods and %d outages, from %v to %v", l.Periods, len(l.Outages), l.From, l.To)
+	}
+}
+
+func TestLimits(t *testing.T) {
+	var links strings.Builder
+	for i := range 1001 {
+		fmt.Fprintf(&links, `{"version":1,"interface":"ppp%d","time":"2026-03-01T12:00:00Z","kind":"up"}`+"\n", i)
+	}
+	if err := new(Evidence).AddLog("log", strings.NewReader(links.String()), ""); !errors.Is(err, ErrTooMuch) {
+		t.Errorf("1,001 links: %v", err)
+	}
+	if err := new(Evidence).AddLog("log", rand.NewChaCha8([32]byte{}), ""); !strings.Contains(fmt.Sprint(err), "holds no lqm-log record") {
+		t.Errorf("endless noise: %v", err)
+	}
+	if r, _ := made(t, eventful()+strings.Repeat("x", 1<<20+1)); !strings.Contains(fmt.Sprint(r.Problems), "longer than 1 MiB") {
+		t.Errorf("a long line: %q", r.Problems)
+	}
+	defer func(old int) { maxRecords = old }(maxRecords)
+	maxRecords = 10
+	if err := new(Evidence).AddLog("log", strings.NewReader(eventful()), ""); !errors.Is(err, ErrTooMuch) {
+		t.Errorf("too many records: %v", err)
+	}
+}
+
+// FuzzLog checks that any log with a record gives a page and JSON, in which the
+// states account for all the time, and the outages for all that was down or bad.
+func FuzzLog(f *testing.F) {
+	var j journal
+	j.event(control.KindUp, control.QualityUnknown, "up")
+	j.periods(1, 30)
+	j.event(control.KindDown, control.QualityBad, "no carrier")
+	f.Add(j.String())
+	f.Add("{\n\"version\":1,\"kind\":\"down\",\n\"time\":\"1970-01-01T00:00:09Z\"\n}\r" + `{"version":1,"kind":"up","time":"2026-01-01T00:00:09Z"}`)
+	f.Fuzz(func(t *testing.T, log string) {
+		var e Evidence
+		if e.AddLog("log", strings.NewReader(log), "") != nil {
+			return
+		}
+		r, err := e.Summarise(epoch)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var page strings.Builder
+		if err := errors.Join(r.WriteHTML(&page, "", "test"), json.NewEncoder(io.Discard).Encode(r)); err != nil {
+			t.Fatal(err)
+		}
+		if strings.Contains(page.String(), "<script") || strings.Contains(page.String(), "NaN") && !strings.Contains(log, "NaN") {
+			t.Error(&page)
+		}
+		for _, l := range r.Links {
+			unexplained, outages := l.To.Sub(l.From).Seconds(), l.Seconds[Down]+l.Seconds[Bad]
+			for _, seconds := range l.Seconds {
+				unexplained -= seconds
+			}
+			for _, o := range l.Outages {
+				outages -= o.Duration
+			}
+			if math.Abs(unexplained) > 0.01 || math.Abs(outages) > 0.01 {
+				t.Errorf("from %v to %v: %v", l.From, l.To, l.Seconds)
+			}
+		}
+	})
 }

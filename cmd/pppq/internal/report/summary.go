@@ -55,6 +55,7 @@ type Link struct {
 	*history
 	stretches    []stretch
 	lastCause    string
+	causes       map[string]int // where each stands in the latest outage that had it
 	total        series.Sample
 	faults       map[fault]int
 	queueDrops   uint64
@@ -114,10 +115,15 @@ func (r *Report) Faulty() bool {
 }
 
 func summarise(h *history, end time.Time) *Link {
+	if h.live != nil {
+		h.redate(end)
+	} else {
+		h.redate(time.Time{})
+	}
 	h.sort()
 	l := &Link{
 		Interface: h.name, Device: h.device, From: end, To: end, Verdict: Unrecorded, Outages: []*Outage{},
-		Seconds: map[State]float64{Good: 0, Bad: 0, Unjudged: 0, Down: 0, Unrecorded: 0}, history: h, faults: map[fault]int{},
+		Seconds: map[State]float64{Good: 0, Bad: 0, Unjudged: 0, Down: 0, Unrecorded: 0}, history: h, faults: map[fault]int{}, causes: map[string]int{},
 	}
 	if len(h.records) > 0 {
 		l.From, l.To = h.records[0].start(), h.records[0].start()
@@ -130,7 +136,9 @@ func summarise(h *history, end time.Time) *Link {
 		}
 		// A daemon keeps fewer periods than events, but a log has them all. So in
 		// a log, a hole means that the daemon was killed or the lines were lost.
-		if h.live == nil && l.Verdict != Down && pace > 0 && r.start().Sub(l.To) > 2*pace+time.Second {
+		// Nor is a link taken to have been down since 1970.
+		hole := h.live == nil && l.Verdict != Down && pace > 0 && r.start().Sub(l.To) > 2*pace+time.Second
+		if hole || l.To.Before(clockSet) && r.time.After(clockSet) {
 			l.enter(Unrecorded)
 		}
 		l.last(r.start())
@@ -222,9 +230,10 @@ func (l *Link) enter(s State) {
 func (l *Link) blame(text string) {
 	o := l.Outages[len(l.Outages)-1]
 	l.lastCause = text
-	if i := slices.IndexFunc(o.Causes, func(c Cause) bool { return c.Text == text }); i >= 0 {
+	if i, ok := l.causes[text]; ok && i < len(o.Causes) && o.Causes[i].Text == text {
 		o.Causes[i].Count++
 	} else {
+		l.causes[text] = len(o.Causes)
 		o.Causes = append(o.Causes, Cause{text, 1})
 	}
 }

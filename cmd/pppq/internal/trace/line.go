@@ -79,7 +79,9 @@ func (r *Reader) raw(visit func(Entry)) error {
 	for {
 		n, err := r.in.Read(buf)
 		s.write(time.Time{}, buf[:n])
-		if err == nil {
+		if err == nil && r.guessed && !s.framed && r.offset() > maxGap {
+			return broken(r.offset(), errors.New("no PPP frame in the first 16 MiB; if it is a dump of a line, give --format raw"))
+		} else if err == nil {
 			continue
 		}
 		if left := s.finish(); left > 0 && s.framed || !errors.Is(err, io.EOF) {
@@ -152,7 +154,7 @@ func (r *recording) number(size int) (uint32, error) {
 
 func (r *recording) step(size int) error {
 	ticks, err := r.number(size)
-	r.now = r.now.Add(time.Duration(ticks) * recordTick)
+	r.now = plausible(r.now.Add(time.Duration(ticks) * recordTick))
 	return err
 }
 

@@ -21,9 +21,9 @@ const (
 
 var linkTypes = []layers.LinkType{layers.LinkTypePPP, layers.LinkTypePPP_HDLC, linkTypePppd, linkTypeWithDirection}
 
-// uncaptured is what a frame counts beyond its captured octets: the FCS and a
+// Uncaptured is what a frame counts beyond its captured octets: the FCS and a
 // flag (RFC 1333 §2.3).
-const uncaptured = 3
+const Uncaptured = 3
 
 func notPPP(t layers.LinkType) error {
 	return fmt.Errorf("this is a capture of link type %d, not of PPP; take one with \"pppq capture\" or pppd's record option", t)
@@ -38,7 +38,7 @@ func (r *Reader) pcap(visit func(Entry)) error {
 		return notPPP(file.LinkType())
 	}
 	for {
-		start := r.offset()
+		start := r.startPacket()
 		data, info, err := file.ReadPacketData()
 		if errors.Is(err, io.EOF) && r.offset() == start {
 			return nil
@@ -50,6 +50,7 @@ func (r *Reader) pcap(visit func(Entry)) error {
 }
 
 func (r *Reader) pcapng(visit func(Entry)) error {
+	r.startPacket()
 	file, err := pcapgo.NewNgReader(r.in, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	if err != nil {
 		return broken(0, err)
@@ -57,7 +58,7 @@ func (r *Reader) pcapng(visit func(Entry)) error {
 	var foreign error
 	var section pcapgo.NgSectionInfo
 	for found := false; ; {
-		start := r.offset()
+		start := r.startPacket()
 		data, info, options, err := file.ReadPacketDataWithOptions()
 		switch {
 		case errors.Is(err, io.EOF) && found:
@@ -74,7 +75,7 @@ func (r *Reader) pcapng(visit func(Entry)) error {
 		}
 		if now := file.SectionInfo(); now != section && now.Comment != "" {
 			section = now
-			visit(Entry{Time: info.Timestamp, Call: section.Comment})
+			visit(Entry{Time: plausible(info.Timestamp), Call: section.Comment})
 		}
 		found = true
 		e := packet(linkType, data, info)
@@ -84,7 +85,7 @@ func (r *Reader) pcapng(visit func(Entry)) error {
 }
 
 func packet(t layers.LinkType, data []byte, info gopacket.CaptureInfo) Entry {
-	e, length := Entry{Time: info.Timestamp}, info.Length
+	e, length := Entry{Time: plausible(info.Timestamp)}, info.Length
 	if len(data) > 0 && (t == linkTypePppd || t == linkTypeWithDirection) {
 		if e.Direction = Received; data[0] != 0 {
 			e.Direction = Sent
@@ -97,7 +98,7 @@ func packet(t layers.LinkType, data []byte, info gopacket.CaptureInfo) Entry {
 	}
 	e.Frame = hdlc.Frame{Kind: hdlc.BadHeader, Data: data, Wire: length}
 	if protocol, rest, ok := hdlc.SplitHeader(data); ok {
-		e.Frame.Kind, e.Frame.Protocol, e.Frame.Info, e.Frame.Octets = hdlc.Good, protocol, rest, length+uncaptured
+		e.Frame.Kind, e.Frame.Protocol, e.Frame.Info, e.Frame.Octets = hdlc.Good, protocol, rest, length+Uncaptured
 	}
 	return e
 }

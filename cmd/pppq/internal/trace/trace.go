@@ -5,6 +5,7 @@ package trace
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -52,6 +53,16 @@ type Entry struct {
 	Call string
 }
 
+// plausible returns the zero Time for one that only damage can give, and that
+// RFC 3339 could not write.
+func plausible(t time.Time) time.Time {
+	const year9000 = 221_845_392_000
+	if t.Unix() < 0 || t.Unix() > year9000 {
+		return time.Time{}
+	}
+	return t
+}
+
 // BreakError says where a file stopped making sense. All before that was read.
 type BreakError struct {
 	// Offset is where the first part that could not be read starts.
@@ -71,16 +82,27 @@ func (e *BreakError) Error() string {
 // A Reader reads one file from start to end, and so can read a pipe.
 type Reader struct {
 	Format  Format
+	guessed bool
 	in      *bufio.Reader
 	counted *counter
 }
 
 type counter struct {
 	io.Reader
-	n int64
+	n     int64
+	limit int64 // if not zero, where reading stops
 }
 
+// maxGap is the most that may come without a packet. Without it, a damaged
+// length would fill memory, and a file of another kind would be read to its end.
+const maxGap = 16 << 20
+
+var errGap = errors.New("no packet ends within 16 MiB")
+
 func (c *counter) Read(p []byte) (int, error) {
+	if c.limit > 0 && c.n >= c.limit {
+		return 0, errGap
+	}
 	n, err := c.Reader.Read(p)
 	c.n += int64(n)
 	return n, err
@@ -109,10 +131,8 @@ func NewReader(r io.Reader, format Format) (*Reader, error) {
 		return nil, errors.New("the file is empty; check that the capture ran while the link was in use")
 	case len(head) == 0:
 		return nil, err
-	case format == "":
-		format = guess(head)
 	}
-	return &Reader{Format: format, in: in, counted: counted}, nil
+	return &Reader{Format: cmp.Or(format, guess(head)), guessed: format == "", in: in, counted: counted}, nil
 }
 
 var pcapMagics = []string{"\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1"}
@@ -146,6 +166,12 @@ func (r *Reader) Each(visit func(Entry)) error {
 // offset is how much has been parsed. It holds for pcapgo too, which adopts a
 // *bufio.Reader rather than wrap it in another.
 func (r *Reader) offset() int64 { return r.counted.n - int64(r.in.Buffered()) }
+
+// startPacket returns the offset, and lets the next packet end within maxGap of it.
+func (r *Reader) startPacket() int64 {
+	r.counted.limit = r.offset() + maxGap
+	return r.offset()
+}
 
 // broken describes a failure to read the part that starts at offset.
 func broken(offset int64, err error) error {

@@ -120,13 +120,6 @@ func isSetID() bool { return os.Geteuid() != os.Getuid() || os.Getegid() != os.G
 
 func program() string { return filepath.Base(os.Args[0]) }
 
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
-}
-
 func dump(o *options.Options) []string {
 	return append([]string{"pppd options in effect:"}, o.InEffect()...)
 }

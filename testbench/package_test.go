@@ -69,7 +69,7 @@ func TestGoInstallFromAClone(t *testing.T) {
 		git clone -q "$DIR/origin" "$DIR/clone" && cd "$DIR/clone"
 		CGO_ENABLED=0 go install ./cmd/...
 		rm -rf "$DIR/origin" "$DIR/clone"`,
-		"DIR="+dir, "GOBIN="+dir, "GOFLAGS=", "GIT_CONFIG_GLOBAL=/dev/null")
+		"DIR="+dir, "GOBIN="+dir, "GOFLAGS=-buildvcs=auto", "GIT_CONFIG_GLOBAL=/dev/null")
 	wantSame(t, "the versions", shell(t, dir, "./pppq --version; ./pppqd --version"), "pppq version v1.2.3\npppqd version v1.2.3")
 
 	env := append(rig.NewHome(t).Env(), "PATH="+dir)
@@ -152,10 +152,13 @@ func (s *system) command(script string) *exec.Cmd {
 	return cmd
 }
 
-// run returns the output of a script that must succeed.
+// run returns the output of a script that must succeed. The script sees no
+// other process, as removing Debian's ppp signals every pppd.
 func (s *system) run(script string) string {
 	s.t.Helper()
-	out, err := s.command(script).CombinedOutput()
+	cmd := s.command(`exec unshare --pid --mount-proc --kill-child sh -ec "$0"`)
+	cmd.Args = append(cmd.Args, script)
+	out, err := cmd.CombinedOutput()
 	if err != nil {
 		s.t.Fatalf("%s: %v\n%s", script, err, out)
 	}
@@ -253,7 +256,7 @@ func debTakesOver(s *system) {
 }
 
 func debWithoutPpp(s *system) {
-	s.run("dpkg --force-depends --purge ppp; rm -rf /etc/ppp;" + installDeb + "; pppq-takeover on")
+	s.run("dpkg --force-depends --remove ppp; rm -rf /etc/ppp;" + installDeb + "; pppq-takeover on")
 	s.wantTakenOver()
 	wantDemoAndLink(s.t, "pppd", s.command)
 	s.run("dpkg --purge pppq")

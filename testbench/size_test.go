@@ -21,7 +21,6 @@ var daemonModules = []string{
 	"github.com/sirupsen/logrus",
 	"github.com/vishvananda/netlink",
 	"github.com/vishvananda/netns",
-	"go.bug.st/serial",
 	"golang.org/x/crypto",
 	"golang.org/x/sys",
 	"golang.org/x/term",

@@ -14,6 +14,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"pppq/internal/version"
 )
 
 // Exit statuses that all subcommands share.
@@ -74,7 +76,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		Short: "Tools for PPP links and the serial lines under them",
 		Long: "pppq is the toolbox of pppqd, the PPP daemon that knows how good its line is.\n" +
 			"Start with \"pppq demo\", which needs no root and no hardware.",
-		Version:       version(),
+		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}

@@ -13,6 +13,7 @@ import (
 
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/report"
+	"pppq/internal/version"
 	"pppq/pppd/control"
 )
 
@@ -137,7 +138,7 @@ func (f reportFlags) write(cmd *cobra.Command, r *report.Report) error {
 	if f.asJSON {
 		err = printJSON(&document, r)
 	} else {
-		err = r.WriteHTML(&document, f.title, version())
+		err = r.WriteHTML(&document, f.title, version.String())
 	}
 	name := f.output
 	if name == "" && !f.asJSON && writesToTerminal(cmd) {

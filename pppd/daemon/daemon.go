@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"pppq/internal/version"
 	"pppq/pppd"
 	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/capture"
@@ -63,7 +64,7 @@ func (d *daemon) atExit(f func()) { d.cleanups = append(d.cleanups, f) }
 
 func (d *daemon) run(plugins []Plugin) exitStatus {
 	me := account()
-	d.log.Syslog("pppqd " + version() + " started by " + me.Username + ", uid " + me.Uid)
+	d.log.Syslog("pppqd " + version.String() + " started by " + me.Username + ", uid " + me.Uid)
 	defer d.log.Syslog("Exit.")
 	d.signals.watch(d.log)
 	defer func() {

@@ -18,6 +18,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pppq/internal/version"
 	"pppq/pppd/daemon/internal/detach"
 	"pppq/pppd/daemon/internal/dryrun"
 	"pppq/pppd/daemon/internal/logging"
@@ -65,7 +66,7 @@ func start(plugins []Plugin) (exitStatus, error) {
 			"As a shim, it measures for a stock pppd that runs it with the pty option.\n%s", program(), options.Help())
 		return exitOK, nil
 	case o.Version:
-		fmt.Println("pppqd version", version())
+		fmt.Println("pppqd version", version.String())
 		return exitOK, nil
 	case o.DryRun:
 		checked, err := dryrun.Check(o)

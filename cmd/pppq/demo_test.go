@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"io"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -34,8 +35,8 @@ func TestDemoJSON(t *testing.T) {
 			Available  *int `json:"available_bps"`
 		}
 		Verdicts []struct {
-			At      float64
-			Quality string
+			At            float64
+			Quality, Text string
 		}
 	}
 	if err := json.Unmarshal(stdout.Bytes(), &result); err != nil {
@@ -57,10 +58,15 @@ func TestDemoJSON(t *testing.T) {
 	if s := result.Stream; s.Forward.Sent < 100 || s.Reflected == 0 || s.Reverse.Undetermined == 0 && s.Reverse.Sent != s.Reflected {
 		t.Errorf("stream: %+v", s)
 	}
-	// A machine that stalls the demo may add false alarms, which it rides out.
+	// If a busy machine stalls the line or B, but not A, then A truly hears nothing.
+	// No other alarm may come unless the line has failed.
+	silence := regexp.MustCompile("inbound is silent|outbound is dead")
 	var trusted, condemned, recovered bool
 	for _, v := range result.Verdicts {
 		good := v.Quality == "good"
+		if failing := v.At >= result.FailedAt && v.At <= result.MendedAt; !good && !failing && !silence.MatchString(v.Text) {
+			t.Errorf("a false alarm at %v s: %s", v.At, v.Text)
+		}
 		trusted = trusted || good && v.At <= result.FailedAt
 		if v.At <= result.MendedAt {
 			condemned = v.Quality == "bad"

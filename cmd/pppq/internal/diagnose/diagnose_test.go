@@ -53,6 +53,15 @@ func TestHealthyLinesAreNeverCalledFaulty(t *testing.T) {
 	}
 }
 
+// The peer's timer runs out while our answers are still on their way.
+func TestAVerySlowLineIsNotNoisy(t *testing.T) {
+	for seed := range uint64(10) {
+		if r := (scene{far: peer(func(c *pppd.Config) { c.LCP.NoLQR = true })}).run(t, 300, seed); r.Verdict != OK {
+			t.Errorf("seed %d:\n%s", seed, r.Text())
+		}
+	}
+}
+
 // ignoresSpeed is a modem's port, or a pty: the line behind has a speed of its own.
 type ignoresSpeed struct{ *simport.Port }
 

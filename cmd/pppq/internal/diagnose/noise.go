@@ -11,8 +11,8 @@ import (
 // may come from plugging in.
 const noiseEvents = 2
 
-// missedPackets is the same with the other packets counted in, which may also be on their
-// way still, or have crossed with the peer's.
+// missedPackets is the same with the other packets counted in, which a peer may also
+// have discarded by right.
 const missedPackets = 3
 
 const noiseAdvice = "Check the connectors, the ground and the shield, keep the cable away from power wiring, and try a lower speed. " +

@@ -37,6 +37,7 @@ type talk struct {
 	theirs    lcp.Options
 	gotAck    bool
 	sentAck   bool
+	ackLeft   time.Time
 	epoch     int           // counts the peer's requests
 	roundTrip time.Duration // of the first request that was answered
 
@@ -66,7 +67,7 @@ type talk struct {
 type request struct {
 	id   uint8
 	wire int // octets
-	sent time.Time
+	left time.Time
 }
 
 func newTalk(w *wire, random *rand.Rand) *talk {
@@ -121,7 +122,7 @@ func (t *talk) patience() time.Duration {
 // overdue counts the requests whose answer has had time to come.
 func (t *talk) overdue() (n int) {
 	for _, r := range t.pending {
-		if time.Since(r.sent) > t.patience() {
+		if time.Since(r.left) > t.patience() {
 			n++
 		}
 	}
@@ -141,10 +142,10 @@ func (t *talk) repeat() {
 	}
 	wire := frame(p, nil)
 	t.asked[p.ID] = time.Now()
-	if t.requests++; t.listening {
-		t.pending = append(t.pending, request{p.ID, len(wire), time.Now()})
-	}
 	t.wire.send(wire)
+	if t.requests++; t.listening {
+		t.pending = append(t.pending, request{p.ID, len(wire), t.wire.idle})
+	}
 }
 
 // renegotiate asks for ours anew, and forgets the earlier requests.
@@ -272,8 +273,8 @@ func (t *talk) takeRequest(p fsm.Packet) {
 		t.waiting = &p
 		return
 	}
-	if t.sentAck {
-		t.missed++ // our Configure-Ack
+	if t.sentAck && time.Since(t.ackLeft) > t.roundTrip { // else the two crossed
+		t.missed++
 	}
 	if t.open() {
 		t.renegotiate()
@@ -285,6 +286,7 @@ func (t *talk) takeRequest(p fsm.Packet) {
 	}
 	t.theirs, t.sentAck = theirs, true
 	t.send(fsm.ConfigureAck, p.ID, p.Data)
+	t.ackLeft = t.wire.idle
 }
 
 func (t *talk) takeAnswer(p fsm.Packet) {

@@ -34,7 +34,8 @@ type wire struct {
 	receive func([]byte)
 	end     time.Time // no wait goes beyond it
 	sent    int
-	stalled bool // the port would not take all that was written
+	idle    time.Time // when all that was sent will have left the port
+	stalled bool      // the port would not take all that was written
 	err     error
 	buf     [4096]byte
 }
@@ -67,6 +68,7 @@ func (w *wire) send(p []byte) {
 	}
 	n, err := w.line.Write(p)
 	w.sent += n
+	w.idle = time.Now().Add(max(time.Until(w.idle), 0) + w.lineTime(n))
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		w.stalled = true
 	} else {

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -90,6 +91,8 @@ func (f decodeFlags) outcome(ctx context.Context, name string, s decode.Summary)
 	switch {
 	case ctx.Err() != nil:
 		return exitWith(exitPartial, errors.New("interrupted before the end of the input"))
+	case s.Broken != nil && s.Broken.Text == trace.NoFrames:
+		return fmt.Errorf("%s: %s", name, s.Broken.Text)
 	case s.Broken != nil:
 		return exitWith(exitPartial, fmt.Errorf("%s: after frame %d, %s; all before that is shown", name, s.Broken.AfterFrame, s.Broken.Text))
 	case s.Format == trace.Raw && s.Good == 0:
@@ -120,25 +123,32 @@ type frameList struct {
 	begun bool
 }
 
+// framesOpen is how printJSON starts the document.
+const framesOpen = "{\n  \"frames\": ["
+
 func (l *frameList) add(line decode.Line) {
-	var one bytes.Buffer
-	_ = printJSON(&one, line) // a Line has no value that JSON lacks
-	lead := ",\n    "
+	const indent = "    "
+	text := bytes.NewBufferString(",\n" + indent)
 	if !l.begun {
-		lead, l.begun = "{\n  \"frames\": [\n    ", true
+		text, l.begun = bytes.NewBufferString(framesOpen+"\n"+indent), true
 	}
-	_, _ = l.out.WriteString(lead + strings.ReplaceAll(strings.TrimSpace(one.String()), "\n", "\n    "))
+	enc := json.NewEncoder(text)
+	enc.SetIndent(indent, "  ")
+	enc.SetEscapeHTML(false)
+	_ = enc.Encode(line) // a Line has no value that JSON lacks
+	_, _ = l.out.Write(bytes.TrimSuffix(text.Bytes(), []byte("\n")))
 }
 
 func (l *frameList) finish(s decode.Summary) error {
-	var rest bytes.Buffer
-	if err := printJSON(&rest, s); err != nil {
-		return err
+	var document strings.Builder
+	err := printJSON(&document, struct {
+		Frames []decode.Line `json:"frames"`
+		decode.Summary
+	}{[]decode.Line{}, s})
+	rest := document.String()
+	if l.begun {
+		rest = "\n  " + strings.TrimPrefix(rest, framesOpen)
 	}
-	lead := "\n  ],"
-	if !l.begun {
-		lead = "{\n  \"frames\": [],"
-	}
-	_, err := l.out.WriteString(lead + strings.TrimPrefix(rest.String(), "{"))
+	_, _ = l.out.WriteString(rest)
 	return err
 }

@@ -21,7 +21,7 @@ func (r *reporter) received(seen []byte) {
 	if r.line != nil {
 		r.gather(seen[len(seen)-1])
 	} else if i := slices.IndexFunc(r.wanted, func(s string) bool { return endsWith(seen, s) }); i >= 0 {
-		r.line = []byte(time.Now().Format("Jan 02 15:04:05 ") + r.wanted[i])
+		r.line = []byte(time.Now().Format("Jan 02 15:04:05 ") + visible(r.wanted[i]))
 		r.wanted = slices.Delete(r.wanted, i, i+1)
 	}
 }

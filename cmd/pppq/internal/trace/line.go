@@ -80,7 +80,7 @@ func (r *Reader) raw(visit func(Entry)) error {
 		n, err := r.in.Read(buf)
 		s.write(time.Time{}, buf[:n])
 		if err == nil && r.guessed && !s.framed && r.offset() > maxGap {
-			return broken(r.offset(), errors.New("no PPP frame in the first 16 MiB; if it is a dump of a line, give --format raw"))
+			return broken(r.offset(), errNoFrames)
 		} else if err == nil {
 			continue
 		}

@@ -72,7 +72,15 @@ type BreakError struct {
 
 func (e *BreakError) Unwrap() error { return e.Err }
 
+// NoFrames is the text of the BreakError for a long file of no known format.
+const NoFrames = "no PPP frame in the first 16 MiB; if this is a dump of a line, give --format raw"
+
+var errNoFrames = errors.New(NoFrames)
+
 func (e *BreakError) Error() string {
+	if errors.Is(e.Err, errNoFrames) {
+		return NoFrames
+	}
 	if errors.Is(e.Err, io.ErrUnexpectedEOF) {
 		return fmt.Sprintf("the file is cut short, in the part that starts at byte %d", e.Offset)
 	}

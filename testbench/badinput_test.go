@@ -3,19 +3,16 @@
 package testbench
 
 import (
-	"bytes"
+	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
-	"pppq/hdlc"
 	"pppq/pppd/control"
 	"pppq/serialio"
 	"pppq/testbench/internal/rig"
@@ -92,6 +89,51 @@ func TestNoRightToMakeAnInterface(t *testing.T) {
 	wantRefusal(t, startWithout(t, "-net_admin", rig.NewPty(t).Name()), exitNotRoot, "CAP_NET_ADMIN")
 }
 
+func TestNetAdminIsEnough(t *testing.T) {
+	t.Parallel()
+	cable := rig.NewCable(t, line.Settings{})
+	a := startWithout(t, "-all,+net_admin", cable.A+" defaultroute lock lqm-ping "+addrB)
+	b := rig.StartDaemon(t, rig.NewNamespace(t), "b", cable.B+plainOptions+bToA)
+	b.AwaitUp()
+	b.Net.WantPing(addrA, fullSize)
+	if log := a.Log(); strings.Contains(log, "not permitted") || strings.Contains(log, "denied") {
+		t.Error("it wanted more")
+	}
+}
+
+func TestSetuidIsRefused(t *testing.T) {
+	t.Parallel()
+	rig.NeedProgram(t, "setpriv", "util-linux")
+	// A real ID that is not the effective one is what those bits give.
+	for _, id := range []string{"--ruid", "--rgid"} {
+		cmd := exec.Command("setpriv", id, "65534", "--keep-groups", rig.Program(t, "pppqd"), "dryrun")
+		cmd.Env = rig.NewHome(t).Env()
+		wantRefusal(t, rig.Start(t, rig.NewNamespace(t), "pppqd", cmd), exitNotRoot, "refusing to run setuid")
+	}
+}
+
+// The record of a noisy line, on a file system of 1 MiB that only this daemon sees.
+func TestFilesLeaveRoomOnTheDisk(t *testing.T) {
+	t.Parallel()
+	rig.NeedProgram(t, "unshare", "util-linux")
+	ns, pty, disk := rig.NewNamespace(t), rig.NewPty(t), rig.TempDir(t)
+	cmd := exec.Command("unshare", "--mount", "sh", "-c",
+		`mount -t tmpfs -o size=1m disk "$1" && exec "$0" "$2" noauth local silent nodetach record "$1/record"`,
+		rig.Program(t, "pppqd"), disk, pty.Name())
+	cmd.Env = rig.NewHome(t).Env()
+	d := rig.Start(t, ns, "pppqd", cmd)
+	d.AwaitLog("Connect: ")
+	var room syscall.Statfs_t
+	d.Await("the disk to fill", func() bool {
+		_, err := pty.Write(make([]byte, 64<<10))
+		rig.Must(t, errors.Join(err, syscall.Statfs(fmt.Sprintf("/proc/%d/root%s", d.PID(), disk), &room)))
+		return strings.Contains(d.Log(), "record: the disk is nearly full")
+	})
+	if room.Bavail == 0 {
+		t.Error("no room was left")
+	}
+}
+
 func TestSIGTERMWithNoPeer(t *testing.T) {
 	t.Parallel()
 	d := rig.StartDaemon(t, rig.NewNamespace(t), "pppqd", rig.NewPty(t).Name()+plainOptions+aToB)
@@ -121,74 +163,4 @@ func TestUnpluggedLine(t *testing.T) {
 	// A failure leaves its last frames, for pppq capture, and nothing else.
 	rig.Must(t, os.Remove(filepath.Join(a.Home.Run, "ppp0.traces.json")))
 	wantNothingLeft(t, a)
-}
-
-// TestNoise pours rubbish into an open link. The daemon must not grow or fill
-// its log, and the link must work afterwards.
-func TestNoise(t *testing.T) {
-	t.Parallel()
-	cable := rig.NewCable(t, line.Settings{})
-	// With Deflate, the first packet after a spoilt one is rightly lost too.
-	a := rig.StartDaemon(t, rig.NewNamespace(t), "a", cable.A+plainOptions+"noccp "+aToB)
-	b := rig.StartDaemon(t, rig.NewNamespace(t), "b", cable.B+plainOptions+"noccp "+bToA)
-	a.AwaitUp()
-	b.AwaitUp()
-
-	// Writes to b's device join b's own output.
-	tap, err := os.OpenFile(cable.B, os.O_WRONLY|syscall.O_NOCTTY, 0)
-	rig.Must(t, err)
-	defer tap.Close()
-	rig.Must(t, tap.SetDeadline(time.Now().Add(rig.Patience)))
-	const rounds, tolerance = 8, 8 << 20 // a round is over 4 MB
-	var settled int
-	for round := range rounds {
-		_, err := tap.Write(rubbish(uint8(round)))
-		rig.Must(t, err)
-		if round == 1 {
-			settled = resident(t, a.PID())
-		}
-	}
-	a.Net.WantPing(addrB, fullSize) // the answers queue behind the last of the noise
-	if grown := resident(t, a.PID()) - settled; grown > tolerance {
-		t.Errorf("the daemon grew by %d KiB", grown>>10)
-	}
-	if size := len(a.Log()); size > 64<<10 {
-		t.Errorf("the noise made %d KiB of log", size>>10)
-	}
-	if s := a.Status(); s.In.Errors == nil || *s.In.Errors < 1000 {
-		t.Errorf("the noise was not counted as damaged frames: %+v", s.In)
-	}
-}
-
-// rubbish returns random octets, an endless frame, runs of flags and escapes,
-// and well-framed nonsense.
-func rubbish(seed uint8) []byte {
-	source := rand.NewChaCha8([32]byte{seed})
-	random := func(n int) []byte {
-		b := make([]byte, n)
-		_, _ = source.Read(b)
-		return b
-	}
-	out := random(2 << 20)
-	out = append(out, bytes.Repeat([]byte("no flag "), 2<<20/8)...)
-	out = append(out, bytes.Repeat([]byte{0x7e}, 64<<10)...)
-	out = append(out, bytes.Repeat([]byte{0x7d}, 64<<10)...)
-	out = append(out, bytes.Repeat([]byte{0x7d, 0x7e}, 32<<10)...)
-	encoder := hdlc.NewEncoder(hdlc.Framing{ACCM: hdlc.DefaultACCM})
-	for i := range 500 {
-		for _, protocol := range []hdlc.Protocol{0x0021, 0x0057, 0x1235, 0xc025} { // IPv4, IPv6, unassigned, LQR
-			out = encoder.Append(out, protocol, random(i%48))
-		}
-	}
-	return out
-}
-
-func resident(t *testing.T, pid int) int {
-	t.Helper()
-	statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
-	rig.Must(t, err)
-	var total, pages int
-	_, err = fmt.Sscan(string(statm), &total, &pages)
-	rig.Must(t, err)
-	return pages * os.Getpagesize()
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -18,14 +19,18 @@ import (
 	"pppq/testbench/line"
 )
 
-// guestPortVariable tells a copy of these tests, inside a guest, its port.
-const guestPortVariable = "PPPQ_TEST_GUEST_PORT"
+// These tell a copy of these tests, inside a guest, its port and where pppqd is.
+const (
+	guestPortVariable   = "PPPQ_TEST_GUEST_PORT"
+	guestDaemonVariable = "PPPQ_TEST_GUEST_DAEMON"
+)
 
 // TestGuestDrivers runs serialio, and then pppqd, on emulated adapters under
 // the kernel's own drivers.
 func TestGuestDrivers(t *testing.T) {
 	if port := os.Getenv(guestPortVariable); port != "" {
 		checkDriver(t, port)
+		checkExitWhenHeldBack(t, port, os.Getenv(guestDaemonVariable))
 		return
 	}
 	t.Parallel()
@@ -40,7 +45,8 @@ func TestGuestDrivers(t *testing.T) {
 			cable := rig.NewCable(t, line.Settings{Baud: 115200})
 			const options = " 115200 noauth lqr-period 1 "
 			guest := rig.StartGuest(t, adapter, cable.B,
-				fmt.Sprintf("%s=$LINE '%s' -test.run '^TestGuestDrivers$' || exit\n", guestPortVariable, self)+
+				fmt.Sprintf("%s=$LINE %s='%s' '%s' -test.run '^TestGuestDrivers$' || exit\n",
+					guestPortVariable, guestDaemonVariable, rig.Program(t, "pppqd"), self)+
 					rig.PeerScript(rig.Program(t, "pppqd")+" $LINE"+options+"nodetach modem crtscts lock persist holdoff 1 noipdefault"))
 			guest.AwaitLog("PASS")
 			guest.AwaitLog("Connect: ppp0")
@@ -132,7 +138,7 @@ func checkOutputLines(t *testing.T, path string, other int) {
 	rig.Must(t, port.SetDTR(true))
 	want("with DTR raised", unix.TIOCM_DTR|unix.TIOCM_RTS)
 	rig.Must(t, port.Close())
-	want("after Close", 0)
+	want("after Close", unix.TIOCM_RTS) // which falls only at the last close
 }
 
 // checkCloseWhenHeldBack stops the output as flow control would. The kernel's
@@ -152,5 +158,70 @@ func checkCloseWhenHeldBack(t *testing.T, path string, other int) {
 	rig.Must(t, port.Close())
 	if n, err := unix.IoctlGetUint32(other, unix.TIOCOUTQ); n != 0 || err != nil {
 		t.Errorf("Close left %d octets to wait for (%v)", n, err)
+	}
+}
+
+// checkExitWhenHeldBack sends SIGTERM to a daemon whose UART has output to send
+// and no CTS. QEMU's FT232 has no flow control, and cannot show this.
+func checkExitWhenHeldBack(t *testing.T, path, pppqd string) {
+	if strings.Contains(path, "USB") {
+		return
+	}
+	control := func(f func(fd int)) {
+		fd, err := unix.Open(path, unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+		rig.Must(t, err)
+		defer unix.Close(fd)
+		f(fd)
+	}
+	// So that a close which waits for the output is a hang, and not only 30 s.
+	const forever, usual = 0, 3000
+	control(func(fd int) { setClosingWait(t, fd, forever) })
+	defer control(func(fd int) { setClosingWait(t, fd, usual) })
+	const options = " noauth local nodetach lcp-restart 0.2 lcp-max-configure 1000 logfd 2"
+	for _, command := range []string{`exec "$0" "$1" 115200`, `exec "$0" notty <>"$1" >&0`} {
+		cmd := exec.Command("sh", "-c", command+options, pppqd, path)
+		cmd.Env = rig.NewHome(t).Env()
+		d := rig.Start(t, nil, command, cmd)
+		d.AwaitLog("Connect: ")
+		control(func(fd int) { holdCTSLow(t, fd) })
+		d.Signal(unix.SIGTERM)
+		d.WantExit(exitSignal)
+		control(func(fd int) { rig.Must(t, unix.IoctlSetPointerInt(fd, unix.TIOCMBIC, loopBack)) })
+	}
+}
+
+const loopBack = 0x8000 // TIOCM_LOOP
+
+// holdCTSLow uses the 16550A's test mode, in which CTS follows RTS, and waits
+// until output is held back.
+func holdCTSLow(t *testing.T, fd int) {
+	rig.Must(t, errors.Join(unix.IoctlSetPointerInt(fd, unix.TIOCMBIS, loopBack), unix.IoctlSetPointerInt(fd, unix.TIOCMBIC, unix.TIOCM_RTS)))
+	// No interrupt tells the driver, but it looks when flow control is turned on.
+	settings, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+	rig.Must(t, err)
+	settings.Cflag &^= unix.CRTSCTS
+	rig.Must(t, unix.IoctlSetTermios(fd, unix.TCSETS, settings))
+	settings.Cflag |= unix.CRTSCTS
+	rig.Must(t, unix.IoctlSetTermios(fd, unix.TCSETS, settings))
+	rig.Eventually(t, "output to wait for CTS", func() bool {
+		lines, err := unix.IoctlGetUint32(fd, unix.TIOCMGET)
+		rig.Must(t, err)
+		n, err := unix.IoctlGetUint32(fd, unix.TIOCOUTQ)
+		rig.Must(t, err)
+		return n > 0 && lines&unix.TIOCM_CTS == 0
+	})
+}
+
+func setClosingWait(t *testing.T, fd int, centiseconds uint16) {
+	var s struct { // serial_struct, of linux/serial.h
+		_           [10]uint32
+		closingWait uint16
+		_           [30]byte
+	}
+	for _, request := range []uintptr{unix.TIOCGSERIAL, unix.TIOCSSERIAL} {
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), request, uintptr(unsafe.Pointer(&s))); errno != 0 {
+			t.Fatal(errno)
+		}
+		s.closingWait = centiseconds
 	}
 }

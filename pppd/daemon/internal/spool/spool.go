@@ -31,13 +31,14 @@ type Spool struct {
 	mu      sync.Mutex
 	queue   [][]byte
 	size    int
-	dropped int // since the output last kept up
+	dropped int    // since the output last kept up
+	fault   string // why the last one was
 	closed  bool
 }
 
 // New starts a spool. It calls report with an error when it starts to drop
-// records, and with nil and their number once the output has caught up. The
-// call may come from within Put.
+// records or the reason changes, and with nil and their number once the output
+// has caught up. The call may come from within Put.
 func New(out io.Writer, report func(err error, dropped int)) *Spool {
 	s := &Spool{out: out, report: report, wake: make(chan struct{}, 1), done: make(chan struct{})}
 	go s.drain()
@@ -65,9 +66,10 @@ func (s *Spool) Put(record []byte) {
 func (s *Spool) drop(err error) {
 	s.mu.Lock()
 	s.dropped++
-	first := s.dropped == 1
+	news := s.dropped == 1 || err.Error() != s.fault
+	s.fault = err.Error()
 	s.mu.Unlock()
-	if first {
+	if news {
 		s.report(err, 1)
 	}
 }

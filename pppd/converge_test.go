@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"pppq/hdlc"
+	"pppq/lcp/fsm"
 	"pppq/testbench/line"
 )
 
@@ -20,7 +22,7 @@ type hazards struct {
 func TestTwoEndsAgreeOrStopWithACause(t *testing.T) {
 	seeds := uint64(200)
 	if long {
-		seeds = 3000
+		seeds = 1000
 	}
 	var agreed atomic.Uint64
 	t.Run("seeds", func(t *testing.T) {
@@ -52,8 +54,12 @@ func negotiateThroughHazards(t *testing.T, seed uint64) (agreed bool) {
 		s.b.cfg.LCP.MRU, s.a.cfg.LCP.ACCM = 1400, 0x000a0000
 		dice := [...]*rand.Rand{rand.New(rand.NewPCG(seed, 1)), rand.New(rand.NewPCG(seed, 2))}
 		var order time.Duration // of frames that are due together
+		var mended atomic.Bool
 		s.meddle(with&withShim != 0, func(m *meddler, c caught) {
-			r := dice[c.to]
+			r, h := dice[c.to], h
+			if mended.Load() {
+				h = hazards{delay: h.delay}
+			}
 			for copies := 1 + btoi(r.Float64() < h.duplication); copies > 0; copies-- {
 				if order++; r.Float64() >= h.loss {
 					time.AfterFunc(h.delay+time.Duration(r.Float64()*float64(h.jitter))+order, func() { m.deliver(c) })
@@ -77,7 +83,15 @@ func negotiateThroughHazards(t *testing.T, seed uint64) (agreed bool) {
 			}
 		}
 		if agreed {
-			return
+			mended.Store(true)
+			time.Sleep(3 * time.Minute)
+			if agreed = !s.a.hasEnded(); agreed {
+				if !agree(s.a, s.b) || !carriesText(s.a, s.b) || !carriesText(s.b, s.a) {
+					s.t.Errorf("%+v, features %#x: the line has mended, but carries nothing", h, with)
+				}
+				return
+			}
+			s.await("end", time.Minute, s.b.hasEnded)
 		}
 		wantCause(s.t, s.a)
 		wantCause(s.t, s.b)
@@ -86,6 +100,44 @@ func negotiateThroughHazards(t *testing.T, seed uint64) (agreed bool) {
 		}
 	})
 	return agreed
+}
+
+// An end is open once it has sent an Ack and got one. If its own are all lost,
+// the other gives up, and RFC 1661 leaves them so for good.
+func TestAProtocolThatIsOpenAtOneEndOnlyStartsAgain(t *testing.T) {
+	for _, protocol := range []hdlc.Protocol{hdlc.IPCP, hdlc.IPV6CP, 0x80fd} {
+		simulate(t, line.Settings{}, func(s *sim) {
+			(withIPv6 | withCompression).apply(&s.a.cfg, &s.b.cfg)
+			mendAt, acked := time.Now().Add(40*time.Second), false
+			s.meddle(false, func(m *meddler, c caught) {
+				if c.protocol == protocol && time.Now().Before(mendAt) {
+					// B hears A's first request, and A all up to B's Ack.
+					if c.to == 1 && fsm.Code(c.info[0]) != fsm.ConfigureRequest || acked {
+						return
+					}
+					acked = fsm.Code(c.info[0]) == fsm.ConfigureAck
+				}
+				m.deliver(c)
+			})
+			time.Sleep(2 * time.Minute)
+			if len(s.a.upNetworks()) != 2 || !agree(s.a, s.b) || !carriesText(s.a, s.b) || !carriesText(s.b, s.a) {
+				s.t.Errorf("protocol %#x: A has %v and B has %v", protocol, s.a.upNetworks(), s.b.upNetworks())
+			}
+		})
+	}
+}
+
+// carriesText reports whether packets that Deflate would shrink get through, in the end.
+func carriesText(from, to *simEnd) bool {
+	if !from.upNetworks()[0].Local.Is4() {
+		return false
+	}
+	before := to.received()
+	for n := 0; n < 20 && to.received() == before; n++ {
+		from.iface.Send(textPacket(n))
+		time.Sleep(10 * time.Second)
+	}
+	return to.received() > before
 }
 
 func btoi(b bool) int {

@@ -30,10 +30,16 @@ type network struct {
 	heard  bool      // the peer has answered in it, if only to reject the protocol
 	up     *Network
 	wasUp  bool
-	failed *Cause // why it has stopped; only the peer can start it again
+	failed *Cause // why it has stopped
 	// resting means that an end closed it for bad quality, and will reopen it.
 	resting bool
+	// spoken means that the peer has sent a packet of it in this phase.
+	spoken  bool
+	retryAt time.Time
 }
+
+// retryPause is the wait before a protocol that the line defeated starts again.
+const retryPause = time.Minute
 
 func (m *manager) initNetworks() {
 	if c := m.cfg.IPCP; !c.Disabled {
@@ -58,7 +64,7 @@ func (m *manager) addNetwork(n *network, options fsm.Options, limits fsm.Limits)
 		case n.State() <= fsm.Starting: // it cannot run
 			m.demux.Unknown(n.control, p.Append(nil))
 		default:
-			n.heard = n.heard || p.Code != fsm.ConfigureRequest
+			n.spoken, n.heard = true, n.heard || p.Code != fsm.ConfigureRequest
 			n.Receive(m.now, p)
 		}
 	})
@@ -68,7 +74,7 @@ func (m *manager) addNetwork(n *network, options fsm.Options, limits fsm.Limits)
 func (m *manager) enterNetwork() {
 	m.phase = control.PhaseNetwork
 	for _, n := range m.networks {
-		n.failed, n.began, n.heard = nil, time.Time{}, false
+		n.failed, n.began, n.heard, n.spoken = nil, time.Time{}, false, false
 	}
 	m.startPlugins()
 	for _, n := range m.networks {
@@ -86,6 +92,25 @@ func (m *manager) enterNetwork() {
 		c.Open(m.now)
 		c.Up(m.now)
 	})
+}
+
+// tick runs the Restart timer, and starts the protocol again if its packets were
+// lost while the other IP version came up. The peer may take it to be open.
+func (n *network) tick() {
+	m := n.m
+	n.Tick(m.now)
+	if n.retryAt.IsZero() || m.now.Before(n.retryAt) {
+		return
+	}
+	n.retryAt = time.Time{}
+	switch {
+	case m.phase != control.PhaseNetwork || n.State() != fsm.Stopped:
+	case m.acting(ActionClose):
+		n.retryAt = m.now.Add(retryPause)
+	default:
+		n.Down(m.now)
+		n.Up(m.now)
+	}
 }
 
 // ipv6 returns nil if IPv6 is off.
@@ -219,6 +244,9 @@ func (n networkLayer) Down() {
 
 func (n networkLayer) Finished() {
 	err := n.Err()
+	if n.spoken && (errors.Is(err, fsm.ErrUnanswered) || errors.Is(err, fsm.ErrNoRequest)) {
+		n.retryAt = n.m.now.Add(retryPause)
+	}
 	if err == nil || n.failed != nil || n.m.acting(ActionClose) {
 		return
 	}

@@ -63,7 +63,7 @@ func (o ourselves) tick() {
 	o.tickLCP()
 	o.tickAuth()
 	for _, n := range o.networks {
-		n.Tick(o.now)
+		n.tick()
 	}
 	o.compression.withCCP(func(c *ccp.Protocol) { c.Tick(o.now) })
 }
@@ -71,7 +71,7 @@ func (o ourselves) tick() {
 func (o ourselves) deadline() time.Time {
 	t := instant.Earliest(o.lcp.Deadline(), o.auth.deadline())
 	for _, n := range o.networks {
-		t = instant.Earliest(t, n.Deadline())
+		t = instant.Earliest(t, n.Deadline(), n.retryAt)
 	}
 	o.compression.withCCP(func(c *ccp.Protocol) { t = instant.Earliest(t, c.Deadline()) })
 	return t

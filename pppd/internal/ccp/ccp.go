@@ -146,6 +146,11 @@ func (p *Protocol) Expand(now time.Time, protocol hdlc.Protocol, info []byte) (h
 		return protocol, info, true
 	}
 	if p.inflater == nil {
+		// We gave up, as the peer's Acks were lost, but it has ours and is open.
+		if p.State() == fsm.Stopped {
+			p.Down(now)
+			p.Up(now)
+		}
 		return 0, nil, false
 	}
 	if p.askAgain.IsZero() {

@@ -7,7 +7,6 @@ import (
 	"os"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"golang.org/x/term"
 
@@ -84,15 +83,12 @@ func (s *screen) heading(at time.Duration, text string) {
 
 // quote prints text under a heading, folded to fit.
 func (s *screen) quote(text string) {
-	row := ""
-	for word := range strings.FieldsSeq(text) {
-		if row != "" && len(indent)+utf8.RuneCountInString(row+word) >= columns {
-			s.print(plain, "%s%s", indent, strings.TrimRight(row, " "))
-			row = "   "
-		}
-		row += word + " "
+	const hanging = indent + "   "
+	lead := indent
+	for _, row := range figure.Wrap(text, columns-1-len(hanging)) {
+		s.print(plain, "%s%s", lead, row)
+		lead = hanging
 	}
-	s.print(plain, "%s%s", indent, strings.TrimRight(row, " "))
 }
 
 // gauge is what A has seen in one scene.

@@ -25,6 +25,7 @@ const (
 	freshFor = 50 * time.Millisecond
 	// daemonTimeout bounds how long a stopped daemon can hold up a probe.
 	daemonTimeout = 2 * time.Second
+	promptAnswer  = 100 * time.Millisecond
 )
 
 // facts describes this host's interfaces.
@@ -117,16 +118,33 @@ func toAddr(ip net.IP) netip.Addr {
 	return a.Unmap()
 }
 
+// timedLinks returns the daemons' figures and when they were read. A slow answer
+// leaves that in doubt, and with it the traffic, so it asks again.
+func timedLinks() (links []control.Status, at time.Time) {
+	const tries = 3
+	for range tries {
+		ctx, cancel := context.WithTimeout(context.Background(), daemonTimeout)
+		asked := time.Now()
+		answer, err := control.List(ctx)
+		took := time.Since(asked)
+		cancel()
+		switch {
+		case err != nil && links != nil:
+			return links, at
+		case err != nil: // the time went on waiting for some other daemon
+			return answer, asked
+		}
+		if links, at = answer, asked.Add(took/2); took < promptAnswer {
+			break
+		}
+	}
+	return links, at
+}
+
 // pppLink asks the daemon that owns an interface. Names repeat across network
 // namespaces, and if it cannot tell which daemon is ours it trusts none.
 func pppLink(link netlink.Link) (status control.Status, at time.Time, ok bool) {
-	ctx, cancel := context.WithTimeout(context.Background(), daemonTimeout)
-	defer cancel()
-	at = time.Now()
-	links, err := control.List(ctx)
-	if err == nil { // else the time went on waiting for some other daemon
-		at = at.Add(time.Since(at) / 2)
-	}
+	links, at := timedLinks()
 	addresses, _ := netlink.AddrList(link, netlink.FAMILY_ALL)
 	owns := func(a *netip.Addr) bool {
 		return a != nil && slices.ContainsFunc(addresses, func(b netlink.Addr) bool { return toAddr(b.IP) == *a })

@@ -206,7 +206,7 @@ func debHasAManual(s *system) {
 			}
 		}
 	}
-	wantText(s.t, "pppq(1)", page("man1/pppq.1"), "pppq-diagnose(1)", "v1.2.3-rc1")
+	wantText(s.t, "pppq(1)", page("man1/pppq.1"), "pppq-diagnose(1)", "pppq v1.2.3")
 	wantText(s.t, "pppq-ptp-probe(1)", page("man1/pppq-ptp-probe.1"), "--require-mtu OCTETS", "pppq ptp probe 192.0.2.9 --watch")
 	wantText(s.t, "pppq-takeover(8)", page("man8/pppq-takeover.8"), "pppd.distrib")
 

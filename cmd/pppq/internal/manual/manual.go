@@ -69,7 +69,8 @@ func (e Edition) writeTakeover(docs fs.FS) error {
 // start begins a page, up to the heading of its synopsis.
 func (e Edition) start(name string, section int, summary string) *page {
 	p := &page{file: fmt.Sprintf("%s.%d", name, section)}
-	fmt.Fprintf(p, ".TH %s %d %s \"pppq %s\"\n.nh\n.ad l\n", strings.ToUpper(name), section, e.Date, e.Version)
+	release, _, _ := strings.Cut(e.Version, "-") // a commit's time and hash would not fit the footer
+	fmt.Fprintf(p, ".TH %s %d %s \"pppq %s\"\n.nh\n.ad l\n", strings.ToUpper(name), section, e.Date, release)
 	p.macro("SH", "NAME")
 	p.text(name + " - " + summary)
 	p.macro("SH", "SYNOPSIS")

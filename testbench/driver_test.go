@@ -179,7 +179,8 @@ func checkExitWhenHeldBack(t *testing.T, path, pppqd string) {
 	defer control(func(fd int) { setClosingWait(t, fd, usual) })
 	const options = " noauth local nodetach lcp-restart 0.2 lcp-max-configure 1000 logfd 2"
 	for _, command := range []string{`exec "$0" "$1" 115200`, `exec "$0" notty <>"$1" >&0`} {
-		cmd := exec.Command("sh", "-c", command+options, pppqd, path)
+		// Putting back settings without flow control would itself free the output.
+		cmd := exec.Command("sh", "-c", `stty -F "$1" raw -echo crtscts clocal && `+command+options, pppqd, path)
 		cmd.Env = rig.NewHome(t).Env()
 		d := rig.Start(t, nil, command, cmd)
 		d.AwaitLog("Connect: ")

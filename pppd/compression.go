@@ -19,6 +19,7 @@ type compression struct {
 	compressor   *vj.Compressor
 	decompressor *vj.Decompressor
 	ccp          *ccp.Protocol // nil if turned off
+	drops        uint64        // good frames that could not be expanded
 }
 
 func (m *manager) initCompression() {

@@ -188,3 +188,23 @@ func TestALossDuringTheHoldOffCostsNoLaterPacket(t *testing.T) {
 		})
 	}
 }
+
+func TestPacketsThatCannotBeExpandedAreCounted(t *testing.T) {
+	simulate(t, line.Settings{Baud: 115200, Delay: 100 * time.Millisecond}, func(s *sim) {
+		s.a.cfg.Compression, s.b.cfg.Compression = compressAll, compressAll
+		s.connect()
+		for n := range 50 {
+			if time.Sleep(60 * time.Millisecond); n == 20 {
+				s.fault(cut, line.AtoB)
+			} else {
+				s.mend()
+			}
+			s.a.iface.Send(textPacket(n))
+		}
+		time.Sleep(time.Second)
+		// The line lost one, and the next four left before the Reset-Request came back.
+		if drops := s.b.link.Status().DecompressionDrops; s.b.received() != 45 || *drops != 4 {
+			t.Errorf("%d of 50 arrived, and %d were counted", s.b.received(), *drops)
+		}
+	})
+}

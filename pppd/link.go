@@ -172,7 +172,7 @@ func (l *Link) Status() control.Status {
 	defer l.mu.Unlock()
 	s := l.manager.status()
 	if l.shim != nil {
-		l.shim.addAddresses(&s)
+		l.shim.amend(&s)
 	}
 	return s
 }

@@ -56,6 +56,8 @@ func (o ourselves) frameIn(f hdlc.Frame) {
 		// Until LCP is open nothing else may pass (RFC 1661 §3.4, §3.7).
 	case o.compression.expand(o.now, &f):
 		o.demux.Dispatch(f)
+	default:
+		o.compression.drops++
 	}
 }
 

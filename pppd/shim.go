@@ -136,8 +136,9 @@ func (s *shimmed) admit(p queue.Packet) (hdlc.Protocol, bool) {
 	return hdlc.Protocol(p.Protocol), true
 }
 
-// addAddresses completes a status with what pppd has agreed.
-func (s *shimmed) addAddresses(st *control.Status) {
+// amend puts what we know of pppd in place of our own idle protocols.
+func (s *shimmed) amend(st *control.Status) {
+	st.DecompressionDrops = nil
 	if s.local.IsValid() && s.remote.IsValid() {
 		st.Local, st.Remote = new(s.local), new(s.remote)
 	}

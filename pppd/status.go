@@ -18,7 +18,7 @@ func (m *manager) status() control.Status {
 	v, totals := &m.iface.verdict, &m.watch.totals
 	s := control.Status{
 		Phase: m.phase, Quality: control.Quality(v.quality.String()), Source: control.Source(m.watch.source),
-		Window: slices.Clone(v.window), QueueDrops: m.iface.queue.Drops(),
+		Window: slices.Clone(v.window), QueueDrops: m.iface.queue.Drops(), DecompressionDrops: new(m.compression.drops),
 		RoundTrip: roundTrip(totals.Echoes), Ping: roundTrip(totals.Pings), MIB: m.mib(),
 	}
 	s.Policy = &control.Policy{

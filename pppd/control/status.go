@@ -47,6 +47,10 @@ type Status struct {
 	// QueueDrops counts packets that never reached the line because our queue
 	// was full or too slow. They are not line loss.
 	QueueDrops uint64 `json:"queue_drops"`
+	// DecompressionDrops counts packets that arrived whole, but that VJ or Deflate
+	// could not expand, as after a lost one. They are not line loss either. It is
+	// nil under a shim, where pppd does the expanding.
+	DecompressionDrops *uint64 `json:"decompression_drops"`
 	// BitErrorRate is estimated from recent loss, taking errors as independent.
 	// BestMTU is the MTU that would carry the most TCP payload at that rate.
 	BitErrorRate *float64 `json:"bit_error_rate"`

@@ -14,7 +14,7 @@ import (
 
 // Every figure has a value of its own, so that no two can be swapped unseen.
 const measured = `{"interface":"ppp0","device":"d","phase":"network","local":"192.0.2.1","quality":"bad","source":"lqr",
-	"since":"1970-01-01T00:00:01.5Z","mtu":2,"speed":3,"period":4,"queue_drops":5,"bit_error_rate":0.6,"best_mtu":7,
+	"since":"1970-01-01T00:00:01.5Z","mtu":2,"speed":3,"period":4,"queue_drops":5,"decompression_drops":29,"bit_error_rate":0.6,"best_mtu":7,
 	"in":{"packets":8,"octets":9,"wire_octets":10,"errors":11,"discards":12,"packets_sent":13,"packets_lost":14,
 		"octets_sent":15,"octets_lost":16,"reports_sent":17,"reports_lost":18,"loss_ratio":0.19,"inconsistent":true},
 	"out":{"packets_lost":20},
@@ -60,6 +60,7 @@ func TestFigures(t *testing.T) {
 		speed_baud 3
 		period_seconds 4
 		queue_dropped_packets_total 5
+		decompression_dropped_packets_total 29
 		bit_error_ratio 0.6
 		best_mtu_bytes 7
 		packets_total{direction="in"} 8

@@ -52,6 +52,7 @@ func (m series) link(s control.Status) {
 	m.gauge("bit_error_ratio", "The bit error rate, estimated from recent loss.", s.BitErrorRate)
 	m.gauge("period_seconds", "The length of a policy period.", s.Period)
 	m.counter("queue_dropped_packets", "Packets dropped from our own queue, which are not line loss.", number(&s.QueueDrops))
+	m.counter("decompression_dropped_packets", "Packets that arrived whole but could not be expanded, which are not line loss.", number(s.DecompressionDrops))
 	if s.Since != nil {
 		m.gauge("call_start_time_seconds", "When LCP first opened on this call, in Unix time.", new(float64(s.Since.UnixMilli())/1000))
 	}

@@ -159,6 +159,9 @@ func (p *page) figures(s control.Status) {
 	if s.QueueDrops > 0 {
 		p.row("Queue", figure.Grouped(s.QueueDrops)+" packets dropped before the line, and not counted as loss")
 	}
+	if n := s.DecompressionDrops; n != nil && *n > 0 {
+		p.row("Compression", figure.Grouped(*n)+" more packets dropped after a lost one; noccp and novj avoid that")
+	}
 	direction := func(name string, d control.Direction) []string {
 		return []string{
 			name, figure.Grouped(d.Packets), figure.Grouped(d.Octets),

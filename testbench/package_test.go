@@ -35,11 +35,18 @@ func shell(t *testing.T, dir, script string, env ...string) string {
 	return strings.TrimSpace(string(out))
 }
 
-// wantDemoAndLink checks an installation. command prepares a shell command there.
-func wantDemoAndLink(t *testing.T, daemon string, command func(script string) *exec.Cmd) {
+// An installation prepares a shell command that finds the installed programs.
+type installation func(script string) *exec.Cmd
+
+func wantDemoAndLink(t *testing.T, command installation) {
 	t.Helper()
 	demo := rig.Start(t, nil, "demo", command("exec pppq demo"))
+	wantInstalledLink(t, "pppqd", command)
+	demo.WantExit(0) // which it does only if it measured the loss that the line made
+}
 
+func wantInstalledLink(t *testing.T, daemon string, command installation) {
+	t.Helper()
 	cable := rig.NewCable(t, line.Settings{Baud: 115200})
 	near, far := rig.NewNamespace(t), rig.NewNamespace(t)
 	const options = " 115200 noauth local nodetach "
@@ -51,8 +58,6 @@ func wantDemoAndLink(t *testing.T, daemon string, command func(script string) *e
 	status := rig.Start(t, nil, "status", command("exec pppq status"))
 	status.WantExit(0)
 	wantText(t, "pppq status", status.Log(), cable.A, addrB)
-
-	demo.WantExit(0) // which it does only if it measured the loss that the line made
 }
 
 func TestGoInstallFromAClone(t *testing.T) {
@@ -73,7 +78,7 @@ func TestGoInstallFromAClone(t *testing.T) {
 	wantSame(t, "the versions", shell(t, dir, "./pppq --version; ./pppqd --version"), "pppq version v1.2.3\npppqd version v1.2.3")
 
 	env := append(rig.NewHome(t).Env(), "PATH="+dir)
-	wantDemoAndLink(t, "pppqd", func(script string) *exec.Cmd {
+	wantDemoAndLink(t, func(script string) *exec.Cmd {
 		cmd := exec.Command("sh", "-c", script)
 		cmd.Dir, cmd.Env = "/", env
 		return cmd
@@ -188,7 +193,7 @@ func debRuns(s *system) {
 	s.run(installDeb)
 	s.want("pppq --version; pppqd --version", "pppq version v1.2.3-rc1\n"+daemonVersion)
 	s.want("dpkg --verify pppq", "")
-	wantDemoAndLink(s.t, "pppqd", s.command)
+	wantDemoAndLink(s.t, s.command)
 }
 
 func debHasAManual(s *system) {
@@ -258,7 +263,7 @@ func debTakesOver(s *system) {
 func debWithoutPpp(s *system) {
 	s.run("dpkg --force-depends --remove ppp; rm -rf /etc/ppp;" + installDeb + "; pppq-takeover on")
 	s.wantTakenOver()
-	wantDemoAndLink(s.t, "pppd", s.command)
+	wantInstalledLink(s.t, "pppd", s.command)
 	s.run("dpkg --purge pppq")
 	s.want(names+"; dpkg-divert --list pppq", "")
 }

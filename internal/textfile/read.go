@@ -46,11 +46,17 @@ func read(path string, limit int) ([]byte, error) {
 		return readPipe(path, limit)
 	case info.IsDir():
 		return nil, errors.New("it is a folder; name a file")
-	case path == os.DevNull:
+	case isNull(info):
 		return nil, nil
 	}
 	// Even to open a serial port would raise its DTR.
 	return nil, errors.New("it is a device or a socket; name a file")
+}
+
+// isNull is true under any name, as a link to /dev/null is a usual way to mask a file.
+func isNull(info fs.FileInfo) bool {
+	null, err := os.Stat(os.DevNull)
+	return err == nil && os.SameFile(info, null)
 }
 
 func readUpTo(path string, limit int) ([]byte, error) {

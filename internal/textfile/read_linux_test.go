@@ -18,8 +18,12 @@ func TestRead(t *testing.T) {
 		}
 		return filepath.Join(dir, name)
 	}
+	if err := os.Symlink(os.DevNull, dir+"/masked"); err != nil {
+		t.Fatal(err)
+	}
 	for path, want := range map[string]string{
 		os.DevNull:                                 "<nil>",
+		dir + "/masked":                            "<nil>",
 		file("full", strings.Repeat("x", 1<<20)):   "<nil>",
 		file("over", strings.Repeat("x", 1<<20+1)): "larger than 1 MiB",
 		file("rich", `{\rtf1\ansi noauth}`):        "save it as plain text",

@@ -101,7 +101,7 @@ func (d *daemon) shell(command string) (*transport.Shell, string) {
 	if err != nil && strings.Contains(command, "chat") {
 		d.log.Warnf("The built-in chat is not available: %v", err)
 	}
-	return &transport.Shell{Env: d.scripts.commandEnv(chatDir), Log: d.log, Foreground: d.onStdio, Signal: signalOf}, command
+	return &transport.Shell{Env: d.scripts.commandEnv(chatDir), Log: d.log.Relay, Foreground: d.onStdio, Signal: signalOf}, command
 }
 
 func (c *call) script(ctx context.Context, command string) error {

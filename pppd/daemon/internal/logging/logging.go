@@ -16,8 +16,12 @@ import (
 	"pppq/pppd/daemon/internal/throttle"
 )
 
-// lineCost is the bytes that count as one line against the limits on rate.
-const lineCost = 128
+const (
+	// lineCost is the bytes that count as one line against the limits on rate.
+	lineCost = 128
+	// ownLines is the part of the burst that commands must leave to the daemon.
+	ownLines = 300
+)
 
 // Config says where the lines go.
 type Config struct {
@@ -119,11 +123,23 @@ func (d dispatcher) Format(e *logrus.Entry) ([]byte, error) {
 	}
 	// Charging for a line before it is formatted keeps a flood cheap.
 	if limit.Allow() {
-		line := format(e)
-		limit.Charge(len(line) / lineCost)
-		d.emit(e.Time, e.Level, line)
+		d.pass(limit, e)
 	}
 	return nil, nil
+}
+
+// Relay logs a line from a command. However many come, the daemon's own still
+// pass, as tools search for those.
+func (l *Log) Relay(line string) {
+	if l.normal.AllowLeaving(ownLines) {
+		l.pass(l.normal, &logrus.Entry{Time: time.Now(), Level: logrus.InfoLevel, Message: line})
+	}
+}
+
+func (l *Log) pass(limit *throttle.Throttle, e *logrus.Entry) {
+	line := format(e)
+	limit.Charge(len(line) / lineCost)
+	l.emit(e.Time, e.Level, line)
 }
 
 func (l *Log) emit(at time.Time, level logrus.Level, line string) {

@@ -44,6 +44,26 @@ func TestFloodIsLimitedButErrorsPass(t *testing.T) {
 	})
 }
 
+func TestACommandCannotCrowdOutTheDaemon(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var out bytes.Buffer
+		l := New(Config{Output: &out})
+		for i := range 60_000 {
+			if l.Relay("chatter\x1b"); i%1000 == 999 {
+				l.Info("local  IP address")
+			}
+			time.Sleep(10 * time.Millisecond)
+		}
+		l.Close()
+		if n := strings.Count(out.String(), "local  IP address\n"); n != 60 {
+			t.Errorf("%d of the daemon's 60 lines passed", n)
+		}
+		if n := strings.Count(out.String(), "chatter"); n < 700 || n > 700+2*600 || strings.Contains(out.String(), "\x1b") {
+			t.Errorf("%d of the command's lines passed, or its escape did", n)
+		}
+	})
+}
+
 func TestAnHourOfFloodHasABoundedSize(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var out bytes.Buffer

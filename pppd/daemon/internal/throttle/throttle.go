@@ -28,14 +28,17 @@ func New(burst int, every time.Duration, report func(refused int)) *Throttle {
 }
 
 // Allow reports whether an event may pass.
-func (t *Throttle) Allow() bool {
+func (t *Throttle) Allow() bool { return t.AllowLeaving(0) }
+
+// AllowLeaving is Allow for a lesser event, which must leave so much of the burst to others.
+func (t *Throttle) AllowLeaving(reserve int) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := time.Now()
 	if t.rested.Before(now) {
 		t.rested = now
 	}
-	if t.rested.Sub(now) < time.Duration(t.burst)*t.every {
+	if t.rested.Sub(now) < time.Duration(t.burst-reserve)*t.every {
 		t.rested = t.rested.Add(t.every)
 		return true
 	}

@@ -11,8 +11,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/sirupsen/logrus"
-
 	"pppq/serialio"
 )
 
@@ -26,7 +24,7 @@ const (
 type Shell struct {
 	Env []string
 	// Log gets each line that a command writes to standard error.
-	Log logrus.FieldLogger
+	Log func(line string)
 	// Foreground keeps commands in our process group, which they need if the
 	// line is our controlling terminal.
 	Foreground bool
@@ -65,7 +63,7 @@ func wait(cmd *exec.Cmd) error {
 
 // stderr turns a command's standard error into log lines.
 type stderr struct {
-	log  logrus.FieldLogger
+	log  func(string)
 	line []byte
 }
 
@@ -84,7 +82,7 @@ func (s *stderr) Write(p []byte) (int, error) {
 
 func (s *stderr) flush() {
 	if line := bytes.TrimSpace(s.line); len(line) > 0 {
-		s.log.Info(string(line))
+		s.log(string(line))
 	}
 	s.line = s.line[:0]
 }

@@ -6,8 +6,6 @@ import (
 	"bytes"
 	"slices"
 	"testing"
-
-	"github.com/sirupsen/logrus/hooks/test"
 )
 
 // FuzzStderr checks that a command's words reach the log, in lines of bounded length.
@@ -15,15 +13,14 @@ func FuzzStderr(f *testing.F) {
 	f.Add([]byte("send (ATZ^M)\r\n\nexpect (OK)"), uint8(3))
 	f.Add(bytes.Repeat([]byte("x"), 3000), uint8(255))
 	f.Fuzz(func(t *testing.T, text []byte, chunk uint8) {
-		log, seen := test.NewNullLogger()
-		s := stderr{log: log}
+		var seen [][]byte
+		s := stderr{log: func(line string) { seen = append(seen, []byte(line)) }}
 		for part := range slices.Chunk(text, int(chunk)+1) {
 			_, _ = s.Write(part)
 		}
 		s.flush()
 		logged := 0
-		for _, e := range seen.AllEntries() {
-			line := []byte(e.Message)
+		for _, line := range seen {
 			if len(line) > longestLine || bytes.ContainsRune(line, '\n') || !bytes.Contains(text, line) {
 				t.Errorf("logged %q", line)
 			}

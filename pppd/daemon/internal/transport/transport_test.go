@@ -22,7 +22,7 @@ import (
 
 func newShell() (*Shell, *test.Hook) {
 	log, lines := test.NewNullLogger()
-	return &Shell{Env: os.Environ(), Log: log, Signal: func(context.Context) syscall.Signal { return syscall.SIGTERM }}, lines
+	return &Shell{Env: os.Environ(), Log: func(line string) { log.Info(line) }, Signal: func(context.Context) syscall.Signal { return syscall.SIGTERM }}, lines
 }
 
 func must(t *testing.T, err error) {

@@ -32,8 +32,9 @@ periods() { grep -c '"kind":"period"' lqm.jsonl; }
 await_periods() { goal=$(($(periods) + 4)); until [ "$(periods)" -ge $goal ]; do sleep 0.2; done; }
 date -s @100; : >lqm.jsonl
 printf '#!/bin/sh\necho $CONNECT_TIME >%%s/connect-time\n' "$PWD" >/etc/ppp/ip-down; chmod +x /etc/ppp/ip-down
-%s $LINE %s nodetach noipdefault lqm-log lqm.jsonl idle 3600 maxconnect 3600 &
-until grep -q '"quality":"good"' lqm.jsonl; do sleep 0.2; done
+printf '#!/bin/sh\n: >%%s/is-up\n' "$PWD" >/etc/ppp/ip-up; chmod +x /etc/ppp/ip-up
+%s $LINE %s nodetach child-timeout 0 noipdefault lqm-log lqm.jsonl idle 3600 maxconnect 3600 &
+until [ -e is-up ] && grep -q '"quality":"good"' lqm.jsonl; do sleep 0.2; done
 for now in 2208988800 100000; do
 	date -s @$now; await_periods; %s status --json >$now.json
 done

@@ -155,12 +155,12 @@ type QualityConfig struct {
 // Action is what happens while quality is bad.
 type Action string
 
-// The actions. Routes belong to the link's owner, who learns of each change
+// The actions. Routes belong to the caller, who learns of each change
 // through Config.OnRecord.
 const (
 	ActionLog     Action = "log"     // nothing more than the record
-	ActionDemote  Action = "demote"  // the owner prefers another route
-	ActionSuspend Action = "suspend" // the Link holds IP, and the owner withdraws its routes
+	ActionDemote  Action = "demote"  // the caller prefers another route
+	ActionSuspend Action = "suspend" // the Link holds IP, and the caller withdraws its routes
 	ActionClose   Action = "close"   // the Link closes the network protocols
 	ActionHangup  Action = "hangup"  // the Link ends, and the next is judged afresh
 )

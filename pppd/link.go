@@ -166,7 +166,7 @@ func requested(ctx context.Context) *Cause {
 }
 
 // Status describes the link, during Run or after it. Interface, Device, PID and
-// History are left to the owner.
+// History are left to the caller.
 func (l *Link) Status() control.Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()

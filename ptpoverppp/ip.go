@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
+
+	"pppq/internal/inet"
 )
 
 // Protocol is PTP's IP protocol number (§4.1).
@@ -48,7 +50,7 @@ func parseIP(b []byte) (datagram, error) {
 
 func parseIPv4(b []byte) (datagram, error) {
 	start, end := 4*int(b[0]&0x0f), int(be.Uint16(b[2:]))
-	if start < ipv4Header || end < start || end > len(b) || checksum(b[:start]) != 0 {
+	if start < ipv4Header || end < start || end > len(b) || inet.Checksum(b[:start]) != 0 {
 		return datagram{}, errNotIP
 	}
 	return datagram{
@@ -108,7 +110,7 @@ func (d datagram) marshal() []byte {
 	be.PutUint16(b[2:], uint16(len(b)))
 	b[8], b[10], b[11] = d.ttl, 0, 0
 	copy(b[12:], addresses)
-	be.PutUint16(b[10:], checksum(b[:len(d.header)]))
+	be.PutUint16(b[10:], inet.Checksum(b[:len(d.header)]))
 	return b
 }
 
@@ -121,17 +123,4 @@ func (d datagram) isICMPv6Error() bool {
 
 func unicast(a netip.Addr) bool {
 	return a.IsGlobalUnicast() || a.IsLinkLocalUnicast() || a.IsLoopback()
-}
-
-// checksum is that of RFC 1071, over an even number of octets. It is zero over
-// data that holds a correct one.
-func checksum(b []byte) uint16 {
-	var sum uint32
-	for ; len(b) >= 2; b = b[2:] {
-		sum += uint32(be.Uint16(b))
-	}
-	for sum > 0xffff {
-		sum = sum>>16 + sum&0xffff
-	}
-	return ^uint16(sum)
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"pppq/internal/inet"
 )
 
 const (
@@ -61,7 +63,7 @@ func parsePTP(d datagram) (Packet, error) {
 		return Packet{}, errors.New("ptp: packet is a fragment")
 	case len(b) < headerSize || len(b)%2 != 0:
 		return Packet{}, fmt.Errorf("ptp: packet is %d octets, want an even number from %d", len(b), headerSize)
-	case checksum(b) != 0:
+	case inet.Checksum(b) != 0:
 		return Packet{}, errors.New("ptp: wrong checksum")
 	}
 	p := Packet{
@@ -135,7 +137,7 @@ func (p Packet) marshal(ipHeader []byte) []byte {
 	for _, d := range p.Datasets {
 		b = d.appendTo(b, p.Type, p.Source)
 	}
-	be.PutUint16(b[6:], checksum(b)) // with no pseudo-header
+	be.PutUint16(b[6:], inet.Checksum(b)) // with no pseudo-header
 	return datagram{source: p.Source, destination: p.Destination, ttl: p.TTL, header: ipHeader, payload: b}.marshal()
 }
 

@@ -20,9 +20,7 @@ import (
 // TestGuestClockStep has a guest dial in 1970, step its own clock to 2040, and
 // step it back. No timer, verdict or duration may notice.
 func TestGuestClockStep(t *testing.T) {
-	if !longRun {
-		t.Skip("needs PPPQ_TEST_LONG=1")
-	}
+	needLong(t)
 	t.Parallel()
 	rig.NeedGuest(t, rig.UART)
 	cable := rig.NewCable(t, line.Settings{Baud: 115200})

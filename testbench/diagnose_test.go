@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pppq/internal/uart"
 	"pppq/pppd/control"
 	"pppq/serialio"
 	"pppq/testbench/internal/rig"
@@ -65,8 +66,8 @@ func uartOn(t *testing.T, device string, baud int) (name string, unplug func()) 
 			}
 		}
 	}
-	go relay(pty, port, func(p []byte, speed int) []byte { return line.Resample(p, baud, speed) })
-	go relay(port, pty, func(p []byte, speed int) []byte { return line.Resample(p, speed, baud) })
+	go relay(pty, port, func(p []byte, speed int) []byte { return uart.Resample(p, baud, speed) })
+	go relay(port, pty, func(p []byte, speed int) []byte { return uart.Resample(p, speed, baud) })
 	return pty.Name(), func() { port.Close() }
 }
 
@@ -100,7 +101,7 @@ func TestGuestPppdIsDiagnosed(t *testing.T) {
 	drained(line.Settings{SevenBit: true}, line.Settings{SevenBit: true})
 	wantDiagnosis(t, home, "seven-bit", 15, cable.A, patient)
 
-	if os.Getenv("PPPQ_TEST_LONG") != "" { // these wait for answers that never come
+	if longRun { // these wait for answers that never come
 		drained(line.Settings{Cut: true}, line.Settings{})
 		wantDiagnosis(t, home, "one-way", 17, cable.A, "--timeout=30s")
 		drained(line.Settings{Cut: true}, line.Settings{Cut: true})

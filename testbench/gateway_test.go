@@ -33,6 +33,14 @@ const (
 
 var longRun = os.Getenv("PPPQ_TEST_LONG") == "1"
 
+// needLong skips a slow test, unless it is asked for.
+func needLong(t *testing.T) {
+	t.Helper()
+	if !longRun || testing.Short() {
+		t.Skip("slow; set PPPQ_TEST_LONG=1, without -short")
+	}
+}
+
 func carrier() modem.Peer {
 	return modem.Peer{
 		IPCP: modem.Options{modem.OptionAddress: modem.IP(cellRemote)},

@@ -31,9 +31,7 @@ func TestHostileLine(t *testing.T) {
 	t.Parallel()
 	for _, name := range []string{"daemon", "daemon debug", "shim", "shim debug"} {
 		t.Run(name, func(t *testing.T) {
-			if testing.Short() || !longRun {
-				t.Skip("needs PPPQ_TEST_LONG=1")
-			}
+			needLong(t)
 			t.Parallel()
 			program, options, _ := strings.Cut(name, " ")
 			cable := rig.NewCable(t, line.Settings{})

@@ -15,14 +15,6 @@ import (
 	"pppq/testbench/line"
 )
 
-// needBuilds skips a test that builds the programs afresh, unless it is asked for.
-func needBuilds(t *testing.T) {
-	t.Helper()
-	if os.Getenv("PPPQ_TEST_LONG") != "1" || testing.Short() {
-		t.Skip("slow; set PPPQ_TEST_LONG=1, without -short")
-	}
-}
-
 // shell runs a script that must succeed, and returns what it printed.
 func shell(t *testing.T, dir, script string, env ...string) string {
 	t.Helper()
@@ -62,7 +54,7 @@ func wantInstalledLink(t *testing.T, daemon string, command installation) {
 
 func TestGoInstallFromAClone(t *testing.T) {
 	t.Parallel()
-	needBuilds(t)
+	needLong(t)
 	rig.NeedProgram(t, "git", "git")
 	dir := rig.TempDir(t)
 	// The origin holds the working tree, so that changes count before they are committed.
@@ -87,7 +79,7 @@ func TestGoInstallFromAClone(t *testing.T) {
 
 func TestPackages(t *testing.T) {
 	t.Parallel()
-	needBuilds(t)
+	needLong(t)
 	if runtime.GOARCH != "amd64" {
 		rig.Lack(t, "an amd64 machine")
 	}

@@ -31,7 +31,7 @@ func readmeCommands(t *testing.T) (commands []string) {
 // The port is one end of a simulated cable, and root stands in for sudo.
 func TestREADME(t *testing.T) {
 	t.Parallel()
-	needBuilds(t)
+	needLong(t)
 	dir, home, cable := rig.TempDir(t), rig.NewHome(t), rig.NewCable(t, line.Settings{Baud: 115200})
 	shell(t, "..", `tar -c --exclude=./.git --exclude=./dist . | tar -x -C "$DIR"`, "DIR="+dir)
 	hosts, ports := []*rig.Namespace{rig.NewNamespace(t), rig.NewNamespace(t)}, []string{cable.A, cable.B}

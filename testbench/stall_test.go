@@ -35,8 +35,8 @@ func TestSIGTERMWithAStalledPeer(t *testing.T) {
 	for _, kind := range []string{"tty", "xoff", "pty", "notty", "socket", "rfc2217", "shim", "watched"} {
 		for _, phase := range []string{"dialling", "negotiating", "up", "hanging up", "disconnecting"} {
 			t.Run(kind+"/"+phase, func(t *testing.T) {
-				if !longRun && (kind != "tty" || phase != "up" || testing.Short()) {
-					t.Skip("needs PPPQ_TEST_LONG=1")
+				if kind != "tty" || phase != "up" || testing.Short() {
+					needLong(t)
 				}
 				t.Parallel()
 				s := startStall(t, kind, phase)

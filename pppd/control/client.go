@@ -16,8 +16,8 @@ import (
 
 // List returns the status of every link on this machine, sorted by interface.
 // It looks in $PPPQ_RUN if that is set, else in /run/pppq and
-// $XDG_RUNTIME_DIR/pppq. If some daemons do not answer, it
-// returns the others' links along with an error that names them.
+// $XDG_RUNTIME_DIR/pppq. If some daemons do not answer, it returns the others'
+// links along with an error that names them.
 func List(ctx context.Context) ([]Status, error) {
 	daemons, err := discover(ctx)
 	links := make([]Status, len(daemons))

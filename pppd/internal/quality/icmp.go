@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"pppq/pppd/internal/inet"
+	"pppq/internal/inet"
 )
 
 // ICMP echo (RFC 792) in IPv4 (RFC 791).

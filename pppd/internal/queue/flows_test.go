@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"pppq/pppd/internal/inet"
+	"pppq/internal/inet"
 )
 
 // udp returns an IPv4 packet of a flow. ecn is its ECN field.

@@ -3,7 +3,7 @@ package queue
 import (
 	"encoding/binary"
 
-	"pppq/pppd/internal/inet"
+	"pppq/internal/inet"
 )
 
 // flowKey is what the packets of one flow share (RFC 8290 §4.1.1).

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"pppq/pppd/internal/inet"
+	"pppq/internal/inet"
 )
 
 // A mark of congestion leaves a packet in its flow, and changes only its ECN

@@ -2,7 +2,7 @@ package vj
 
 import (
 	"pppq/hdlc"
-	"pppq/pppd/internal/inet"
+	"pppq/internal/inet"
 )
 
 // Decompressor is the receiving half (RFC 1144 §3.2.4).

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"pppq/hdlc"
-	"pppq/pppd/internal/inet"
+	"pppq/internal/inet"
 )
 
 type segment struct {

@@ -83,9 +83,9 @@ func (s Summary) Print(w io.Writer) {
 		if f.Advice != nil {
 			text = "FAULT: " + text
 		}
-		wrap(w, fmt.Sprintf("Frame %-6d", f.Frame), text)
+		figure.Hang(w, fmt.Sprintf("Frame %-6d", f.Frame), text, 80)
 		if f.Advice != nil {
-			wrap(w, "  Next step ", *f.Advice)
+			figure.Hang(w, "  Next step ", *f.Advice, 80)
 		}
 	}
 }
@@ -114,12 +114,5 @@ func (s Summary) printLoss(w io.Writer) {
 	}
 	if inconsistent {
 		fmt.Fprintln(w, "The two ends count differently: do not trust lost octets, or a negative loss.")
-	}
-}
-
-func wrap(w io.Writer, label, text string) {
-	for _, line := range figure.Wrap(text, 80-len(label)) {
-		fmt.Fprintln(w, label+line)
-		label = strings.Repeat(" ", len(label))
 	}
 }

@@ -20,21 +20,14 @@ func (r Result) Text() string {
 		fmt.Fprintf(&b, " at %d baud", *r.Speed)
 	}
 	fmt.Fprintf(&b, ": %s\n", r.Verdict)
-	wrap(&b, "", r.Summary)
+	figure.Hang(&b, "", r.Summary, width)
 	b.WriteString("\nEvidence\n")
 	for _, fact := range r.Evidence {
-		wrap(&b, "  - ", fact)
+		figure.Hang(&b, "  - ", fact, width)
 	}
 	b.WriteString("\nNext step\n")
-	wrap(&b, "  ", r.Advice)
+	figure.Hang(&b, "  ", r.Advice, width)
 	return b.String()
-}
-
-func wrap(b *strings.Builder, lead, text string) {
-	for _, line := range figure.Wrap(text, width-len(lead)) {
-		b.WriteString(lead + line + "\n")
-		lead = strings.Repeat(" ", len(lead))
-	}
 }
 
 // Port is an entry in the list of ports. Its JSON keys are a contract.

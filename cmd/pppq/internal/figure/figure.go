@@ -4,6 +4,7 @@ package figure
 
 import (
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 	"time"
@@ -145,4 +146,13 @@ func Wrap(text string, width int) []string {
 		}
 	}
 	return lines
+}
+
+// Hang writes text in lines of at most width columns: the first after lead, and
+// the others indented as far.
+func Hang(w io.Writer, lead, text string, width int) {
+	for _, line := range Wrap(text, width-len(lead)) {
+		fmt.Fprintln(w, lead+line)
+		lead = strings.Repeat(" ", len(lead))
+	}
 }

@@ -81,7 +81,7 @@ func (f *facts) read(s side) ptpoverppp.Interface {
 	if link.Type() != "tuntap" {
 		i.Speed = kernelSpeed(attrs.Name)
 	} else if ppp, at, ok := pppLink(link); ok {
-		i.Speed, i.InOctets, i.OutOctets, i.Time = LineSpeed(ppp), ppp.In.WireOctets, ppp.Out.WireOctets, at
+		i.Speed, i.InOctets, i.OutOctets, i.Time = lineSpeed(ppp), ppp.In.WireOctets, ppp.Out.WireOctets, at
 	}
 	if speed, ok := f.speeds[attrs.Name]; ok {
 		i.Speed = speed

@@ -71,9 +71,9 @@ func (r Rate) String() string { return strconv.FormatUint(uint64(r), 10) }
 // Type names the value in help.
 func (Rate) Type() string { return "RATE" }
 
-// LineSpeed is the bit/s that a PPP link can really carry, or 0 if that is not
+// lineSpeed is the bit/s that a PPP link can really carry, or 0 if that is not
 // known. Start and stop bits take a fifth of the baud rate.
-func LineSpeed(link control.Status) uint64 {
+func lineSpeed(link control.Status) uint64 {
 	baud := 0
 	if link.Speed != nil {
 		baud = *link.Speed

@@ -17,7 +17,7 @@ func TestLineSpeed(t *testing.T) {
 		"a pty without a speed":   {nil, new(9600), 7680},
 		"nothing known":           {nil, nil, 0},
 	} {
-		if got := LineSpeed(control.Status{Speed: c.speed, Rate: c.rate}); got != c.want {
+		if got := lineSpeed(control.Status{Speed: c.speed, Rate: c.rate}); got != c.want {
 			t.Errorf("%s: %d bit/s, want %d", name, got, c.want)
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"pppq/testbench/line"
+	"pppq/internal/uart"
 )
 
 // Port is a simulated serial port.
@@ -62,7 +62,7 @@ func (p *Port) receive() {
 func (p *Port) endBurst() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.deliver(line.Resample(p.burst, p.lineBaud, p.baud))
+	p.deliver(uart.Resample(p.burst, p.lineBaud, p.baud))
 	p.burst = nil
 }
 
@@ -95,7 +95,7 @@ func (p *Port) Read(b []byte) (int, error) {
 // Write leaves b in the port's buffer.
 func (p *Port) Write(b []byte) (int, error) {
 	if baud := p.Rate(); baud != p.lineBaud {
-		p.out <- line.Resample(b, baud, p.lineBaud)
+		p.out <- uart.Resample(b, baud, p.lineBaud)
 	} else {
 		p.out <- bytes.Clone(b)
 	}

@@ -1,4 +1,5 @@
-package line
+// Package uart simulates a receiver that is set to the wrong speed, for tests.
+package uart
 
 // Resample returns what a UART at one speed makes of octets sent back to back
 // at another. It waits for a falling edge, checks the start bit at its middle,

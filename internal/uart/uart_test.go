@@ -1,4 +1,4 @@
-package line
+package uart
 
 import "testing"
 

@@ -1,7 +1,6 @@
 package pppd
 
 import (
-	"bytes"
 	"cmp"
 	"slices"
 	"strconv"
@@ -241,15 +240,6 @@ func (a *authenticator) deadline() (t time.Time) {
 		}
 	}
 	return t
-}
-
-// conceal blanks the password that PAP has sent, in text from the peer. Some
-// servers repeat it in their complaint.
-func (m *manager) conceal(text []byte) []byte {
-	if len(m.disclosed) == 0 {
-		return text
-	}
-	return bytes.ReplaceAll(text, m.disclosed, bytes.Repeat([]byte("*"), len(m.disclosed)))
 }
 
 // printable escapes what could pass for more than text in a log, a hook's

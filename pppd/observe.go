@@ -1,6 +1,8 @@
 package pppd
 
 import (
+	"bytes"
+
 	"github.com/sirupsen/logrus"
 
 	"pppq/hdlc"
@@ -37,4 +39,13 @@ func (m *manager) describe(f hdlc.Frame) string {
 
 func hasMessage(p hdlc.Protocol, c fsm.Code) bool {
 	return p == hdlc.PAP && c != auth.AuthenticateRequest || p == hdlc.LCP && (c == fsm.TerminateRequest || c == fsm.TerminateAck)
+}
+
+// conceal blanks the password that PAP has sent, in text from the peer. Some
+// servers repeat it in their complaint.
+func (m *manager) conceal(text []byte) []byte {
+	if len(m.disclosed) == 0 {
+		return text
+	}
+	return bytes.ReplaceAll(text, m.disclosed, bytes.Repeat([]byte("*"), len(m.disclosed)))
 }

@@ -60,3 +60,7 @@ func readTime(b []byte, estimate uint16) time.Time {
 	}
 	return time.Unix(seconds-ntpToUnix, fraction*1e9>>32)
 }
+
+func worse(a, b Clock) Clock {
+	return Clock{a.Synchronised && b.Synchronised, max(a.Error, b.Error)}
+}

@@ -2,7 +2,6 @@ package chat
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -79,56 +78,6 @@ func (d *dialogue) step(first string, rest []word) error {
 		return nil
 	}
 	return then(d, rest[0].text)
-}
-
-var keywords = map[string]func(d *dialogue, value string) error{
-	"ABORT": func(d *dialogue, value string) error {
-		if len(d.aborts) == maxAborts {
-			return failure(statusFailed, "more than %d ABORT strings; drop some with CLR_ABORT", maxAborts)
-		}
-		d.aborts = append(d.aborts, d.note("abort on", value))
-		return nil
-	},
-	"CLR_ABORT": func(d *dialogue, value string) error {
-		d.aborts = without(d.aborts, d.note("clear abort on", value))
-		return nil
-	},
-	"REPORT": func(d *dialogue, value string) error {
-		d.reports.wanted = append(d.reports.wanted, d.note("report", value))
-		return nil
-	},
-	"CLR_REPORT": func(d *dialogue, value string) error {
-		d.reports.wanted = without(d.reports.wanted, d.note("clear report", value))
-		return nil
-	},
-	"TIMEOUT": func(d *dialogue, value string) error {
-		d.timeout = cmp.Or(seconds(d.toExpect(value)), defaultTimeout)
-		d.out.trace("timeout set to %.0f seconds", d.timeout.Seconds())
-		return nil
-	},
-	"ECHO": func(d *dialogue, value string) error {
-		d.out.echo = value == "ON"
-		return nil
-	},
-	"HANGUP": func(d *dialogue, value string) error {
-		d.ignoreHangUp.Store(value == "OFF")
-		return nil
-	},
-	"SAY": func(d *dialogue, value string) error {
-		d.out.print(d.toSend(value).text)
-		return nil
-	},
-}
-
-// note expands a string to watch for, and logs it.
-func (d *dialogue) note(what, s string) string {
-	s = d.toExpect(s)
-	d.out.trace("%s (%s)", what, visible(s))
-	return s
-}
-
-func without(list []string, s string) []string {
-	return slices.DeleteFunc(list, func(item string) bool { return item == s })
 }
 
 // expectAny runs expect-subsend-subexpect-..., going on at each timeout.
@@ -220,76 +169,4 @@ func (d *dialogue) interrupted() error {
 		return failure(statusFailed, "Failed: %v", cause)
 	}
 	return nil
-}
-
-func isCommand(s string) bool { return strings.Contains(strings.ToUpper(s), "AT") }
-
-// leaveDataMode hangs up a call that was left over, and repeats the command
-// that it swallowed.
-func (d *dialogue) leaveDataMode() error {
-	d.commandMode = true
-	d.out.flush()
-	d.out.log("PPP came in answer to a command: the modem is still in data mode; hanging up the old call")
-	if _, err := hangUp(d.wire, true); err != nil {
-		return cmp.Or(d.interrupted(), error(failure(statusTimeout, "Failed: %v", err)))
-	}
-	return d.transmit(d.lastSent)
-}
-
-func (d *dialogue) send(s string) error {
-	if name, ok := strings.CutPrefix(s, "@"); ok && strings.Trim(name, " \t") != "" {
-		text, err := readFile(strings.TrimLeft(name, " \t"))
-		if err != nil {
-			return err
-		}
-		s = strings.TrimSuffix(text, "\n")
-	}
-	switch s {
-	case "EOT":
-		s = `^D\c`
-	case "BREAK":
-		s = `\K\c`
-	}
-	return d.transmit(d.toSend(s))
-}
-
-func (d *dialogue) transmit(e expansion) error {
-	d.lastSent = e
-	if e.secret {
-		d.out.trace("send (??????)")
-	} else {
-		d.out.trace("send (%s)", visible(e.text))
-	}
-	deadline := after(d.timeout)
-	for i := 0; i < len(e.text); i++ {
-		if e.text[i] == '\\' && i+1 < len(e.text) {
-			i++
-			switch e.text[i] {
-			case 'd':
-				d.wire.sleep(longPause)
-				continue
-			case 'p':
-				// chat(8) pauses for less than its manual says, so a script
-				// may have left no time for this.
-				d.wire.sleep(shortPause)
-				deadline = after(d.timeout)
-				continue
-			case 'K':
-				d.wire.sendBreak()
-				continue
-			}
-		}
-		d.wire.sleep(typingDelay)
-		if err := d.wire.write([]byte{e.text[i]}, deadline); err != nil {
-			return cmp.Or(d.interrupted(), d.unsent(err))
-		}
-	}
-	return nil
-}
-
-func (d *dialogue) unsent(err error) error {
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return failure(statusInvalid, "Failed: could not send within %v; check flow control, and that pauses fit in the timeout", d.timeout)
-	}
-	return failure(statusInvalid, "Failed: could not send: %v", err)
 }

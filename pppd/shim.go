@@ -30,6 +30,7 @@ func NewShim(line, pppd io.ReadWriteCloser, cfg Config) (*Link, error) {
 		return nil, errors.New("the shim cannot ping, as packets of its own would upset pppd's compression; ping from a script instead")
 	}
 	cfg.LCP.MRU, cfg.MTU, cfg.Protocols = maxMRU, 0, nil
+	cfg.IPCP.Disabled = true // pppd gets the address, so our lack of one explains nothing
 	l, err := NewLink(line, NewInterface(nil), cfg)
 	if err != nil {
 		return nil, err

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -262,6 +263,9 @@ func TestAShimEndsWhenTheLineIsStuckOrGone(t *testing.T) {
 			s.load(s.a, 0.5, 1500)
 			if s.await("end", 3*time.Minute, shim.hasEnded); shim.cause.Reason != ReasonHangup {
 				t.Errorf("%s: the cause is %q", name, shim.cause)
+			}
+			if strings.Contains(shim.cause.Text, "address") {
+				t.Errorf("%s: IP was up, yet the cause is %q", name, shim.cause)
 			}
 		})
 	}

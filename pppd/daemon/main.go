@@ -63,7 +63,7 @@ func start(plugins []Plugin) (exitStatus, error) {
 	case o.Help:
 		fmt.Printf("Usage: %s [DEVICE] [SPEED] [LOCAL:REMOTE] [options]\n       %[1]s shim DEVICE [SPEED] [options]\n\n"+
 			"Runs PPP on a serial line with pppd's options, and measures the line's quality.\n"+
-			"As a shim, it measures for a stock pppd that runs it with the pty option.\n%s", program(), options.Help())
+			"As a shim, it measures for a stock pppd that runs it with the pty option.\n%s", program(), options.Help(o.Shim))
 		return exitOK, nil
 	case o.Version:
 		fmt.Println("pppqd version", version.String())

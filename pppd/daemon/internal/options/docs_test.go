@@ -73,8 +73,11 @@ func TestEachSpellingHasOneRow(t *testing.T) {
 			}
 		}
 	}
-	if help := Help(); !strings.Contains(help, "lqm-action ACTION") || strings.Contains(help, "require-mppe") {
+	if help := Help(false); !strings.Contains(help, "lqm-action ACTION") || strings.Contains(help, "require-mppe") {
 		t.Errorf("help should list the supported options alone:\n%s", help)
+	}
+	if help := Help(true); !strings.Contains(help, "lqr-period") || strings.Contains(help, "lqm-ping") || strings.Contains(help, "IPv6:") {
+		t.Errorf("the shim's help should list only what it takes:\n%s", help)
 	}
 }
 

@@ -40,15 +40,17 @@ func (o *Options) InEffect() []string {
 
 func (o option) usage() string { return strings.TrimSpace(o.name + " " + o.arg) }
 
-// Help lists the supported options.
-func Help() string {
+// Help lists the options that the daemon supports, or the shim.
+func Help(shim bool) string {
 	var b strings.Builder
 	for _, s := range table {
-		if s.options[0].class != supported {
-			continue
+		taken := slices.DeleteFunc(slices.Clone(s.options), func(o option) bool {
+			return o.class != supported || shim && o.notInShim() != ""
+		})
+		if len(taken) > 0 {
+			fmt.Fprintf(&b, "\n%s:\n", s.title)
 		}
-		fmt.Fprintf(&b, "\n%s:\n", s.title)
-		for _, o := range s.options {
+		for _, o := range taken {
 			fmt.Fprintf(&b, "  %-28s%s\n", o.usage(), wrap(o.doc, 30, 100))
 		}
 	}

@@ -51,6 +51,16 @@ func TestJSONIsAsTheTagsSay(t *testing.T) {
 	}
 }
 
+func TestAClockIsAheadOrBehind(t *testing.T) {
+	for offset, want := range map[float64]string{2: "is 2 s ahead,", -2: "is 2 s behind,"} {
+		r := eventful(t)
+		r.Forward.Clock.Offset, r.Forward.Clock.OffsetError = &offset, new(0.001)
+		if text := strings.Join(strings.Fields(r.Text()), " "); !strings.Contains(text, want) {
+			t.Errorf("an offset of %v s gives: %s", offset, text)
+		}
+	}
+}
+
 func TestBlame(t *testing.T) {
 	for _, c := range []struct {
 		line, queue int64

@@ -268,7 +268,11 @@ func (p *page) conditions(c Conditions) {
 		}
 		return "unsynchronised, so one-way delays include their offset"
 	}), with(c.Clock.Offset, func(s float64) string {
-		return "the reflector's is " + span(s) + " ahead, give or take " + span(*c.Clock.OffsetError)
+		way := " ahead"
+		if s < 0 {
+			way = " behind"
+		}
+		return "the reflector's is " + span(math.Abs(s)) + way + ", give or take " + span(*c.Clock.OffsetError)
 	}))
 	p.item("First link", say("%s", c.FirstLink))
 	d := c.OwnDrops

@@ -3,9 +3,11 @@ package pppd
 import (
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"sync/atomic"
 	"testing"
+	"testing/cryptotest"
 	"time"
 
 	"pppq/hdlc"
@@ -28,7 +30,6 @@ func TestTwoEndsAgreeOrStopWithACause(t *testing.T) {
 	t.Run("seeds", func(t *testing.T) {
 		for seed := range seeds {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
-				t.Parallel()
 				if negotiateThroughHazards(t, seed) {
 					agreed.Add(1)
 				}
@@ -49,11 +50,19 @@ func negotiateThroughHazards(t *testing.T, seed uint64) (agreed bool) {
 		jitter: pick(r, 0, 0, 50*time.Millisecond, time.Second, 8*time.Second),
 	}
 	with := features(r.IntN(1<<actionShift)) &^ withPing
+	// Random challenges and identifiers would be escaped differently in each run,
+	// and so shift its times.
+	if with.method() == AuthCHAP || with.method() == AuthMSCHAPv2 {
+		cryptotest.SetGlobalRandom(t, seed)
+	} else {
+		t.Parallel()
+	}
 	simulate(t, line.Settings{}, func(s *sim) {
 		with.apply(&s.a.cfg, &s.b.cfg)
 		s.b.cfg.LCP.MRU, s.a.cfg.LCP.ACCM = 1400, 0x000a0000
+		s.a.cfg.IPV6CP.Local, s.b.cfg.IPV6CP.Local = netip.MustParseAddr("fe80::a"), netip.MustParseAddr("fe80::b")
 		dice := [...]*rand.Rand{rand.New(rand.NewPCG(seed, 1)), rand.New(rand.NewPCG(seed, 2))}
-		var order time.Duration // of frames that are due together
+		var order [2]time.Duration // of frames that are due together
 		var mended atomic.Bool
 		s.meddle(with&withShim != 0, func(m *meddler, c caught) {
 			r, h := dice[c.to], h
@@ -61,8 +70,8 @@ func negotiateThroughHazards(t *testing.T, seed uint64) (agreed bool) {
 				h = hazards{delay: h.delay}
 			}
 			for copies := 1 + btoi(r.Float64() < h.duplication); copies > 0; copies-- {
-				if order++; r.Float64() >= h.loss {
-					time.AfterFunc(h.delay+time.Duration(r.Float64()*float64(h.jitter))+order, func() { m.deliver(c) })
+				if order[c.to]++; r.Float64() >= h.loss {
+					time.AfterFunc(h.delay+time.Duration(r.Float64()*float64(h.jitter))+order[c.to], func() { m.deliver(c) })
 				}
 			}
 		})

@@ -13,16 +13,6 @@ import (
 
 var errPort = exitWith(exitUsage, errors.New("the port must be from 1 to 65535"))
 
-// oneArgument says what to give, where cobra would only count.
-func oneArgument(what string) cobra.PositionalArgs {
-	return func(_ *cobra.Command, args []string) error {
-		if len(args) != 1 || args[0] == "" {
-			return errors.New("give one " + what)
-		}
-		return nil
-	}
-}
-
 // hostFlags are those of the commands that take a HOST.
 type hostFlags struct{ ipv4, ipv6 bool }
 

@@ -122,3 +122,13 @@ func markFailures(cmd *cobra.Command) {
 		markFailures(sub)
 	}
 }
+
+// oneArgument says what to give, where cobra would only count.
+func oneArgument(what string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		if len(args) != 1 || args[0] == "" {
+			return errors.New("give one " + what)
+		}
+		return nil
+	}
+}

@@ -189,6 +189,23 @@ func TestEchoGivesRoundTripFiguresOnly(t *testing.T) {
 	})
 }
 
+func TestAnOutageShowsAsOverdueEchoes(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.establish(setting{source: control.SourceEcho}, 1)
+		s.fault(cut, line.AtoB)
+		time.Sleep(2 * time.Minute)
+		s.mend()
+		swallowed := s.line.Account(line.AtoB).FramesLost
+		if rt := s.a.link.Status().RoundTrip; rt.Lost != 0 || int64(rt.Overdue) != swallowed {
+			t.Errorf("the line swallowed %d: %+v", swallowed, rt)
+		}
+		time.Sleep(time.Minute)
+		if rt := s.a.link.Status().RoundTrip; rt.Lost != swallowed || rt.Overdue != 0 {
+			t.Errorf("after it has mended: %+v", rt)
+		}
+	})
+}
+
 func TestReportsAloneFindACut(t *testing.T) {
 	for name, directions := range directionSets {
 		simulate(t, standard, func(s *sim) {

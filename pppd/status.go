@@ -43,6 +43,8 @@ func (m *manager) status() control.Status {
 	}
 	if m.watch.meter != nil {
 		s.MTU, s.Period = new(m.mtu()), new(m.watch.meter.PeriodLength().Seconds())
+		echoes, pings := m.watch.meter.Overdue()
+		s.RoundTrip, s.Ping = withOverdue(s.RoundTrip, echoes), withOverdue(s.Ping, pings)
 	}
 	if rate, ok := totals.Noise.BitErrorRate(); ok {
 		s.BitErrorRate, s.BestMTU = &rate, new(quality.BestMTU(rate, m.theirs.MRU))
@@ -102,6 +104,13 @@ func roundTrip(r lqm.RoundTrips) *control.RoundTrip {
 	}
 	if r.Timed > 1 {
 		rt.Jitter = new(r.Jitter.Seconds())
+	}
+	return rt
+}
+
+func withOverdue(rt *control.RoundTrip, n int) *control.RoundTrip {
+	if rt != nil {
+		rt.Overdue = n
 	}
 	return rt
 }

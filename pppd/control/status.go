@@ -142,6 +142,9 @@ type RoundTrip struct {
 	Sent      int64    `json:"sent"`
 	Lost      int64    `json:"lost"`
 	LossRatio *float64 `json:"loss_ratio"`
+	// Overdue is how many more have gone unanswered since the last answer. Only a
+	// Status has it.
+	Overdue int `json:"overdue,omitzero"`
 	// Delay is the smoothed round-trip time of small echoes, and Jitter the
 	// smoothed difference between successive ones.
 	Delay    *float64 `json:"delay"`

@@ -158,6 +158,14 @@ func (m *Meter) PeriodLength() time.Duration {
 	return max(period, 2*m.cfg.Flight.FrameTime())
 }
 
+// Overdue returns the echoes and pings that have gone unanswered since the last
+// answer. They count as lost only once a later one is answered.
+func (m *Meter) Overdue() (echoes, pings int) {
+	echoes, _ = m.echoes.marks.Missed()
+	pings, _ = m.pings.marks.Missed()
+	return echoes, pings
+}
+
 // SetBad tells the Meter that the verdict has changed.
 func (m *Meter) SetBad(bad bool) {
 	m.bad = bad

@@ -182,6 +182,9 @@ func (p *page) figures(s control.Status) {
 
 func roundTrip(r *control.RoundTrip) string {
 	text := "lost " + figure.Loss(&r.Lost, &r.Sent)
+	if r.Overdue > 0 {
+		text += fmt.Sprintf(" and the last %d unanswered", r.Overdue)
+	}
 	if r.Delay != nil {
 		text += fmt.Sprintf(", round trip %s (%s to %s), jitter %s", figure.Span(r.Delay), figure.Span(r.MinDelay), figure.Span(r.MaxDelay), figure.Span(r.Jitter))
 	}

@@ -3,10 +3,10 @@ package pppd
 import (
 	"cmp"
 	"slices"
-	"strconv"
 	"time"
 
 	"pppq/hdlc"
+	"pppq/internal/escape"
 	"pppq/lcp"
 	"pppq/lcp/fsm"
 	"pppq/pppd/control"
@@ -135,9 +135,9 @@ func (m *manager) peerSecret(method AuthMethod, name string) (string, bool) {
 	}
 	s, ok := c.lookUp(method, name, c.Name)
 	if ok && method == AuthPAP && s.Password == "" && name != "" {
-		m.log.Warnf("The PAP secret for %s is empty, so any password will do", printable(name))
+		m.log.Warnf("The PAP secret for %s is empty, so any password will do", escape.Text(name[:min(len(name), maxCredential)]))
 	}
-	m.auth.peerName = printable(name)
+	m.auth.peerName = escape.Text(name[:min(len(name), maxCredential)])
 	m.auth.rules, m.auth.limited = slices.Concat(c.Guests, s.Addresses), true
 	return s.Password, ok
 }
@@ -240,19 +240,4 @@ func (a *authenticator) deadline() (t time.Time) {
 		}
 	}
 	return t
-}
-
-// printable escapes what could pass for more than text in a log, a hook's
-// environment or a terminal.
-func printable(name string) string {
-	var b []byte
-	for _, r := range name[:min(len(name), maxCredential)] {
-		if strconv.IsPrint(r) {
-			b = append(b, string(r)...)
-			continue
-		}
-		quoted := strconv.QuoteRuneToASCII(r)
-		b = append(b, quoted[1:len(quoted)-1]...)
-	}
-	return string(b)
 }

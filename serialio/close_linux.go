@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"time"
 
+	"pppq/internal/escape"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -40,7 +42,7 @@ func (d *device) close() error {
 		release(fd)
 	}
 	if err != nil {
-		return fmt.Errorf("close %s: %w", printable(d.path), errors.Unwrap(err))
+		return fmt.Errorf("close %s: %w", escape.Name(d.path), errors.Unwrap(err))
 	}
 	return nil
 }

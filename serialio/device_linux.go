@@ -14,6 +14,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"pppq/internal/escape"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -127,7 +129,7 @@ func accessAdvice(path string) string {
 	var st unix.Stat_t
 	if unix.Stat(path, &st) == nil && st.Mode&0o060 == 0o060 && st.Gid != 0 {
 		if g, err := user.LookupGroupId(strconv.Itoa(int(st.Gid))); err == nil {
-			return "join the group " + printable(g.Name) + " and log in again, or run as root"
+			return "join the group " + escape.Name(g.Name) + " and log in again, or run as root"
 		}
 	}
 	return "run as root, or have the device's owner give you access"
@@ -170,7 +172,7 @@ func (d *device) ioctl(what string, f func(fd int) error) error {
 		err = errors.ErrUnsupported
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %s: %w", printable(d.path), what, err)
+		return fmt.Errorf("%s: %s: %w", escape.Name(d.path), what, err)
 	}
 	return nil
 }
@@ -215,7 +217,7 @@ func setLine(fd, line int, on bool) error {
 func (d *device) sendBreak(length time.Duration) error {
 	const what = "send a break"
 	if d.isPty() { // which would accept the request and do nothing
-		return fmt.Errorf("%s: %s: %w", printable(d.path), what, errors.ErrUnsupported)
+		return fmt.Errorf("%s: %s: %w", escape.Name(d.path), what, errors.ErrUnsupported)
 	}
 	err := d.ioctl(what, func(fd int) error {
 		// TIOCSBRK waits for unsent output, for ever if CTS is low.

@@ -15,6 +15,8 @@ import (
 	"syscall"
 	"time"
 
+	"pppq/internal/escape"
+
 	"go.bug.st/serial"
 )
 
@@ -192,7 +194,7 @@ func (d *device) control(what string, f func() error) error {
 		err = errors.ErrUnsupported
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %s: %w", printable(d.path), what, err)
+		return fmt.Errorf("%s: %s: %w", escape.Name(d.path), what, err)
 	}
 	return nil
 }

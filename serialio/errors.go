@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"strconv"
-	"strings"
-	"unicode"
-	"unicode/utf8"
+
+	"pppq/internal/escape"
 )
 
 // Reasons for which Open fails, to be tested with errors.Is. Beside these, a
@@ -36,12 +35,12 @@ func (e *BusyError) Error() string {
 		who = "process " + strconv.Itoa(e.PID)
 	}
 	if e.Command != "" {
-		who += " (" + printable(e.Command) + ")"
+		who += " (" + escape.Name(e.Command) + ")"
 	}
 	if e.LockFile != "" {
-		who += ", which holds " + printable(e.LockFile)
+		who += ", which holds " + escape.Name(e.LockFile)
 	}
-	return fmt.Sprintf("open %s: in use by %s; stop it or choose another port", printable(e.Path), who)
+	return fmt.Sprintf("open %s: in use by %s; stop it or choose another port", escape.Name(e.Path), who)
 }
 
 // Is matches ErrBusy, and for a UUCP lock ErrLocked as well.
@@ -59,7 +58,7 @@ func (e *advisedError) Error() string { return e.text }
 func (e *advisedError) Unwrap() error { return e.cause }
 
 func openError(path string, cause error, text string) error {
-	return &advisedError{"open " + printable(path) + ": " + text, cause}
+	return &advisedError{"open " + escape.Name(path) + ": " + text, cause}
 }
 
 func missing(path string) error {
@@ -68,12 +67,4 @@ func missing(path string) error {
 
 func notTTY(path string) error {
 	return openError(path, ErrNotTTY, "not a serial port; name a tty device, such as /dev/ttyUSB0")
-}
-
-// printable quotes s if it could break a line or drive a terminal.
-func printable(s string) string {
-	if s == "" || !utf8.ValidString(s) || strings.ContainsFunc(s, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		return strconv.Quote(s)
-	}
-	return s
 }

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"pppq/internal/escape"
 )
 
 // FuzzServer plays any bytes as a server's. Dialling must end with a port or a
@@ -32,7 +34,7 @@ func FuzzServer(f *testing.F) {
 			}()
 			s, err := newServer(t.Context(), "rfc2217://mock:1", near, Config{Modem: true})
 			if err != nil {
-				if printable(err.Error()) != err.Error() {
+				if escape.Name(err.Error()) != err.Error() {
 					t.Errorf("the error is not plain text: %q", err)
 				}
 				return

@@ -10,6 +10,8 @@ package serialio
 import (
 	"fmt"
 	"math"
+
+	"pppq/internal/escape"
 )
 
 // Flow is a kind of flow control.
@@ -62,7 +64,7 @@ func (c Config) check(path string) error {
 
 func checkSpeed(path string, baud int) error {
 	if baud <= 0 || baud > math.MaxInt32 {
-		return fmt.Errorf("%s: %d is not a baud rate; give one such as 115200", printable(path), baud)
+		return fmt.Errorf("%s: %d is not a baud rate; give one such as 115200", escape.Name(path), baud)
 	}
 	return nil
 }

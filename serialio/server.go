@@ -9,6 +9,8 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"pppq/internal/escape"
 )
 
 const (
@@ -46,7 +48,7 @@ func DialServer(ctx context.Context, name string, cfg Config) (*Server, error) {
 	dialer := net.Dialer{Timeout: serverPatience, KeepAliveConfig: net.KeepAliveConfig{Enable: true, Count: 3}}
 	conn, err := dialer.DialContext(ctx, "tcp", address)
 	if err != nil {
-		return nil, openError(name, err, printable(err.Error())+"; check the address, and that the server is running")
+		return nil, openError(name, err, escape.Name(err.Error())+"; check the address, and that the server is running")
 	}
 	return newServer(ctx, name, conn, cfg)
 }
@@ -168,5 +170,5 @@ func (s *Server) wrap(verb string, err error) error {
 	if err == nil || errors.Is(err, io.EOF) || errors.Is(err, os.ErrDeadlineExceeded) {
 		return err
 	}
-	return fmt.Errorf("%s %s: %w", verb, printable(s.name), err)
+	return fmt.Errorf("%s %s: %w", verb, escape.Name(s.name), err)
 }

@@ -5,6 +5,8 @@ package serialio
 import (
 	"fmt"
 
+	"pppq/internal/escape"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -77,20 +79,20 @@ func (d *device) apply(fd int, t *unix.Termios, baud int) error {
 		t, err = unix.IoctlGetTermios(fd, getTermios)
 	}
 	if err != nil {
-		return fmt.Errorf("%s: the driver refused the settings: %w; check the speed and flow control", printable(d.path), err)
+		return fmt.Errorf("%s: the driver refused the settings: %w; check the speed and flow control", escape.Name(d.path), err)
 	}
 	got := int64(t.Ospeed)
 	switch ratio := float64(got) / float64(baud); {
 	case baud == 0 && d.isPty():
 		got = 0 // its default of 38400 says nothing of the line behind it
 	case baud == 0 && got == 0:
-		return fmt.Errorf("%s: the port is set to 0 baud; give a speed", printable(d.path))
+		return fmt.Errorf("%s: the port is set to 0 baud; give a speed", escape.Name(d.path))
 	case baud != 0 && (ratio < 1-speedTolerance || ratio > 1+speedTolerance):
 		if ignoresSpeed(fd, *t) {
 			got = 0
 			break
 		}
-		return fmt.Errorf("%s: the port cannot run at %d baud (its driver chose %d); choose another speed", printable(d.path), baud, got)
+		return fmt.Errorf("%s: the port cannot run at %d baud (its driver chose %d); choose another speed", escape.Name(d.path), baud, got)
 	}
 	d.rate.Store(got)
 	return nil
@@ -119,7 +121,7 @@ func (d *device) setSpeed(baud int) error {
 	return d.control(func(fd int) error {
 		old, err := unix.IoctlGetTermios(fd, getTermios)
 		if err != nil {
-			return fmt.Errorf("%s: set the speed: %w", printable(d.path), err)
+			return fmt.Errorf("%s: set the speed: %w", escape.Name(d.path), err)
 		}
 		t := *old
 		if err = d.apply(fd, &t, baud); err != nil {

@@ -15,6 +15,8 @@ import (
 	"strings"
 	"time"
 
+	"pppq/internal/escape"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -105,7 +107,7 @@ func takeLocks(path string, files []string) (made []string, err error) {
 				err = errno
 			}
 			return made, openError(path, ErrLocked, fmt.Sprintf(
-				"cannot create the lock %s: %v; check that its folder exists and that you may write there", printable(file), err))
+				"cannot create the lock %s: %v; check that its folder exists and that you may write there", escape.Name(file), err))
 		}
 		made = append(made, file)
 	}

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"pppq/cmd/pppq/internal/capture"
-	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 	"pppq/pppd/control"
 )
 
@@ -78,7 +78,7 @@ func (f captureFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	defer live.Close()
 	return f.write(cmd, func(w io.Writer) (capture.Tally, error) {
-		fmt.Fprintln(cmd.ErrOrStderr(), figure.Printable(fmt.Sprintf("Capturing %s on %s; Ctrl-C stops.", d.Status.Interface, d.Status.Device)))
+		fmt.Fprintln(cmd.ErrOrStderr(), escape.Text(fmt.Sprintf("Capturing %s on %s; Ctrl-C stops.", d.Status.Interface, d.Status.Device)))
 		if f.duration > 0 {
 			defer time.AfterFunc(f.duration, stop).Stop()
 		}
@@ -114,7 +114,7 @@ func (f captureFlags) kept(cmd *cobra.Command, args []string) error {
 	return f.write(cmd, func(w io.Writer) (capture.Tally, error) {
 		if f.output != "-" {
 			for _, t := range traces {
-				fmt.Fprintln(cmd.ErrOrStderr(), figure.Printable(capture.Title(t)))
+				fmt.Fprintln(cmd.ErrOrStderr(), escape.Text(capture.Title(t)))
 			}
 		}
 		return capture.Kept(w, traces)

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"pppq/cmd/pppq/internal/decode"
-	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/trace"
+	"pppq/internal/escape"
 )
 
 func init() { register(newDecodeCommand) }
@@ -61,7 +61,7 @@ func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	file, err := trace.NewReader(flushFirst{in, out}, format)
 	if err != nil {
-		return fmt.Errorf("%s: %w", figure.Printable(name), err)
+		return fmt.Errorf("%s: %w", escape.Text(name), err)
 	}
 	frames := frameList{out: out}
 	summary, err := decode.Decode(file, func(l decode.Line) {
@@ -74,7 +74,7 @@ func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 		}
 	})
 	if err != nil { // only before the first frame
-		return fmt.Errorf("%s: %w", figure.Printable(name), err)
+		return fmt.Errorf("%s: %w", escape.Text(name), err)
 	}
 	if f.asJSON {
 		err = frames.finish(summary)
@@ -84,7 +84,7 @@ func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 		}
 		summary.Print(out)
 	}
-	return cmp.Or(err, out.Flush(), f.outcome(cmd.Context(), figure.Printable(name), summary))
+	return cmp.Or(err, out.Flush(), f.outcome(cmd.Context(), escape.Text(name), summary))
 }
 
 func (f decodeFlags) outcome(ctx context.Context, name string, s decode.Summary) error {

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/report"
+	"pppq/internal/escape"
 	"pppq/internal/version"
 	"pppq/pppd/control"
 )
@@ -68,7 +68,7 @@ func (f reportFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	for _, problem := range r.Problems {
-		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", cmd.CommandPath(), figure.Printable(problem))
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", cmd.CommandPath(), escape.Text(problem))
 	}
 	switch {
 	case len(r.Problems) > 0:
@@ -155,9 +155,9 @@ func (f reportFlags) write(cmd *cobra.Command, r *report.Report) error {
 		return err
 	}
 	for _, l := range r.Links {
-		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s.\n", figure.Printable(l.Interface), l.Headline())
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s.\n", escape.Text(l.Interface), l.Headline())
 	}
-	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s.\n", figure.Printable(name))
+	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s.\n", escape.Text(name))
 	return nil
 }
 

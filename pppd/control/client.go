@@ -11,7 +11,7 @@ import (
 	"sync"
 	"syscall"
 
-	"pppq/pppd/internal/socket"
+	"pppq/internal/socket"
 )
 
 // List returns the status of every link on this machine, sorted by interface.

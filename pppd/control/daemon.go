@@ -12,7 +12,7 @@ import (
 	"strings"
 	"syscall"
 
-	"pppq/pppd/internal/socket"
+	"pppq/internal/socket"
 )
 
 // ErrNoLink is matched by Find's error when no running link fits the name.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"pppq/hdlc"
-	"pppq/pppd/internal/socket"
+	"pppq/internal/socket"
 )
 
 // Frame is a frame as it crossed the line, or a damaged one, or text between

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"pppq/pppd/internal/socket"
+	"pppq/internal/socket"
 )
 
 // A recording is a connection whose daemon has said all that it will.

@@ -11,7 +11,7 @@ import (
 	"net"
 	"syscall"
 
-	"pppq/pppd/internal/socket"
+	"pppq/internal/socket"
 )
 
 // maxReply bounds each line from a daemon.

@@ -6,14 +6,14 @@ import (
 	"slices"
 	"sync"
 
+	"pppq/internal/server"
+	"pppq/internal/tap"
 	"pppq/internal/version"
 	"pppq/pppd"
 	"pppq/pppd/control"
-	"pppq/pppd/daemon/internal/capture"
 	"pppq/pppd/daemon/internal/detach"
 	"pppq/pppd/daemon/internal/logging"
 	"pppq/pppd/daemon/internal/options"
-	"pppq/pppd/daemon/internal/server"
 	"pppq/pppd/daemon/internal/spool"
 	"pppq/pppd/daemon/internal/transport"
 	"pppq/pppd/daemon/internal/tun"
@@ -37,7 +37,7 @@ type daemon struct {
 	traffic   *traffic
 	scripts   *scripts
 	chat      builtinChat
-	tap       capture.Tap
+	tap       tap.Tap
 	server    *server.Server // nil if there is no socket
 	journal   journal
 	observers []*observer[control.Record]

@@ -18,6 +18,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pppq/internal/escape"
 	"pppq/internal/version"
 	"pppq/pppd/daemon/internal/detach"
 	"pppq/pppd/daemon/internal/dryrun"
@@ -41,7 +42,7 @@ func Main(plugins ...Plugin) {
 	status, err := start(plugins)
 	if err != nil {
 		// No log is running yet, and a detached caller may not see the terminal.
-		fmt.Fprintf(os.Stderr, "%s: %s\n", program(), logging.Harmless(err.Error()))
+		fmt.Fprintf(os.Stderr, "%s: %s\n", program(), escape.Text(err.Error()))
 		log := logging.New(logging.Config{Syslog: syslogSocket, Tag: program()})
 		log.Error(err)
 		log.Close()
@@ -71,7 +72,7 @@ func start(plugins []Plugin) (exitStatus, error) {
 	case o.DryRun:
 		checked, err := dryrun.Check(o)
 		for _, line := range slices.Concat(dump(o), o.Notes, o.Warnings, checked) {
-			fmt.Println(logging.Harmless(line))
+			fmt.Println(escape.Text(line))
 		}
 		if err != nil {
 			return exitOptions, err

@@ -8,7 +8,7 @@ import (
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
-	"pppq/pppd/daemon/internal/logging"
+	"pppq/internal/escape"
 	"pppq/pppd/daemon/internal/spool"
 )
 
@@ -30,7 +30,7 @@ func (s supervisor) notify(state string) {
 }
 
 // status may quote the peer, and a line break from it would start a new command.
-func (s supervisor) status(text string) { s.notify("STATUS=" + logging.Harmless(text)) }
+func (s supervisor) status(text string) { s.notify("STATUS=" + escape.Text(text)) }
 
 // supervise reassures the watchdog for as long as the link answers for its status.
 func (d *daemon) supervise() {

@@ -6,9 +6,9 @@ import (
 	"context"
 	"errors"
 
+	"pppq/internal/server"
 	"pppq/pppd"
 	"pppq/pppd/control"
-	"pppq/pppd/daemon/internal/server"
 )
 
 var (

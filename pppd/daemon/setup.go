@@ -10,10 +10,10 @@ import (
 	"strconv"
 	"time"
 
+	"pppq/internal/server"
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/hooks"
 	"pppq/pppd/daemon/internal/pidfile"
-	"pppq/pppd/daemon/internal/server"
 	"pppq/pppd/daemon/internal/spool"
 	"pppq/pppd/daemon/internal/tun"
 )

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"pppq/hdlc"
+	"pppq/internal/redact"
 	"pppq/lcp/fsm"
 	"pppq/pppd/internal/auth"
 )
@@ -24,10 +25,17 @@ func authPacket(protocol hdlc.Protocol, p fsm.Packet, reveal bool) string {
 	if protocol == hdlc.PAP {
 		describe = papData
 	}
-	return fmt.Sprintf("%s id=%#x %s", name, p.ID, describe(p, reveal))
+	from, to, secret := redact.Span(protocol, p.Code, p.Data)
+	return fmt.Sprintf("%s id=%#x %s", name, p.ID, describe(p, hiding{secret && !reveal, from, to}))
 }
 
-func papData(p fsm.Packet, reveal bool) string {
+// hiding is the part of a packet's data that must not be shown, if any.
+type hiding struct {
+	on       bool
+	from, to int
+}
+
+func papData(p fsm.Packet, hide hiding) string {
 	first, rest, _ := auth.CutField(p.Data)
 	if p.Code != auth.AuthenticateRequest {
 		return fmt.Sprintf("%+.80q", first)
@@ -35,24 +43,23 @@ func papData(p fsm.Packet, reveal bool) string {
 	switch password, _, ok := auth.CutField(rest); {
 	case !ok:
 		return "malformed" // the name may have run into the password
-	case reveal:
+	case !hide.on:
 		return fmt.Sprintf("user=%+.80q password=%+q", first, password)
 	}
 	return fmt.Sprintf("user=%+.80q password=%s", first, hidden)
 }
 
-func chapData(p fsm.Packet, reveal bool) string {
+func chapData(p fsm.Packet, hide hiding) string {
 	if p.Code == auth.Success || p.Code == auth.Failure {
-		const proofLen = 42 // RFC 2759 §5
-		if !reveal && len(p.Data) >= proofLen && string(p.Data[:2]) == "S=" {
-			return fmt.Sprintf("%+.80q", "S="+hidden+string(p.Data[proofLen:]))
+		if hide.on {
+			return fmt.Sprintf("%+.80q", string(p.Data[:hide.from])+hidden+string(p.Data[hide.to:]))
 		}
 		return fmt.Sprintf("%+.80q", p.Data)
 	}
 	switch value, name, ok := auth.CutField(p.Data); {
 	case !ok:
 		return "malformed"
-	case p.Code == auth.Response && !reveal:
+	case hide.on:
 		return fmt.Sprintf("%s, name = %+.80q", hidden, name)
 	default:
 		return fmt.Sprintf("<%x>, name = %+.80q", value, name)

@@ -8,6 +8,7 @@ import (
 
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/trace"
+	"pppq/internal/escape"
 )
 
 // IsData reports whether the line is a network's own packet (RFC 1661 §2).
@@ -16,7 +17,7 @@ func (l Line) IsData() bool { return l.Protocol != nil && *l.Protocol < 0x4000 }
 // Print writes the line for people, with its time in the local zone.
 func (l Line) Print(w io.Writer) {
 	if l.Number == nil {
-		fmt.Fprint(w, "--- ", figure.Printable(l.Text))
+		fmt.Fprint(w, "--- ", escape.Text(l.Text))
 		if l.Time != nil {
 			fmt.Fprint(w, " (from ", l.Time.Local().Format("2006-01-02 15:04:05 MST"), ")")
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 	"pppq/pppd/control"
 )
 
@@ -16,12 +17,12 @@ const recentPeriods = 12
 
 // FromDaemon diagnoses a port from the figures of the pppqd that holds it.
 func FromDaemon(s control.Status) Result {
-	name := harmless(s.Interface)
+	name := escape.ASCII(s.Interface)
 	r := Result{Speed: s.Speed, Holder: &Holder{PID: &s.PID, Command: new("pppqd"), Interface: &name}}
 	r.note("pppqd (process %d) runs %s on this port. These are its figures; nothing was sent.", s.PID, name)
-	r.note("The phase is %s, and the quality is %s.", harmless(string(s.Phase)), harmless(string(s.Quality)))
+	r.note("The phase is %s, and the quality is %s.", escape.ASCII(string(s.Phase)), escape.ASCII(string(s.Quality)))
 	if s.Cause != nil {
-		r.note("The last call ended with: %s", harmless(*s.Cause))
+		r.note("The last call ended with: %s", escape.ASCII(*s.Cause))
 	}
 	if s.Phase != control.PhaseNetwork && s.Phase != control.PhaseAuthenticate {
 		if s.Cause != nil && strings.Contains(*s.Cause, "looped back") {

@@ -117,10 +117,3 @@ func quote(text string) string {
 	const most = 100
 	return strconv.QuoteToASCII(text[max(len(text)-most, 0):])
 }
-
-// harmless is the start of some text, with all but printable ASCII escaped.
-func harmless(text string) string {
-	const most = 300
-	quoted := strconv.QuoteToASCII(text[:min(len(text), most)])
-	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
-}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 )
 
 // questions only read: V.250's identification, and the SIM, signal,
@@ -70,7 +71,7 @@ func (s *session) examineModem() {
 
 func submatch(re *regexp.Regexp, text string) string {
 	if m := re.FindStringSubmatch(text); m != nil {
-		return harmless(strings.TrimSpace(m[1]))
+		return escape.ASCII(strings.TrimSpace(m[1]))
 	}
 	return ""
 }
@@ -82,7 +83,7 @@ func readModem(answers map[string]string) Modem {
 	}
 	identity := strings.Fields(finalResult.ReplaceAllString(strings.Replace(answers["ATI"], "ATI", "", 1), " "))
 	m := Modem{
-		Identity: figure.Known(harmless(strings.Join(identity, " "))),
+		Identity: figure.Known(escape.ASCII(strings.Join(identity, " "))),
 		SIM:      figure.Known(submatch(simState, all)),
 		Operator: figure.Known(submatch(operator, all)),
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 	"pppq/serialio"
 )
 
@@ -54,22 +55,22 @@ func (r *Result) notePort(line Line, before *serialio.ErrorCounts) {
 // NoteUsers adds the processes that have the port open without holding it.
 func (r *Result) NoteUsers(users []serialio.User) {
 	for _, u := range users {
-		r.note("Process %d (%s) also has the port open. If it reads, it takes bytes meant for us.", u.PID, harmless(u.Command))
+		r.note("Process %d (%s) also has the port open. If it reads, it takes bytes meant for us.", u.PID, escape.ASCII(u.Command))
 	}
 }
 
 // Held is the diagnosis of a port that another program holds.
 func Held(busy *serialio.BusyError) Result {
-	r := Result{Holder: &Holder{PID: figure.Known(busy.PID), Command: figure.Known(harmless(busy.Command))}}
+	r := Result{Holder: &Holder{PID: figure.Known(busy.PID), Command: figure.Known(escape.ASCII(busy.Command))}}
 	who := "a program that this user cannot see"
 	if busy.PID != 0 {
 		who = fmt.Sprintf("process %d", busy.PID)
 	}
 	if busy.Command != "" {
-		who += " (" + harmless(busy.Command) + ")"
+		who += " (" + escape.ASCII(busy.Command) + ")"
 	}
 	if busy.LockFile != "" {
-		r.note("The lock file %s belongs to %s.", harmless(busy.LockFile), who)
+		r.note("The lock file %s belongs to %s.", escape.ASCII(busy.LockFile), who)
 	} else {
 		r.note("The port is held for the sole use of %s.", who)
 	}

@@ -7,6 +7,7 @@ import (
 	"text/tabwriter"
 
 	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 	"pppq/serialio"
 )
 
@@ -15,7 +16,7 @@ const width = 79
 // Text lays out a diagnosis for people.
 func (r Result) Text() string {
 	var b strings.Builder
-	b.WriteString(harmless(r.Device))
+	b.WriteString(escape.ASCII(r.Device))
 	if r.Speed != nil {
 		fmt.Fprintf(&b, " at %d baud", *r.Speed)
 	}
@@ -45,10 +46,10 @@ type Port struct {
 // Ports makes the names harmless, as a USB device chooses its own.
 func Ports(list []serialio.PortInfo) []Port {
 	ports := []Port{}
-	field := func(s string) *string { return figure.Known(harmless(s)) }
+	field := func(s string) *string { return figure.Known(escape.ASCII(s)) }
 	for _, p := range list {
 		ports = append(ports, Port{
-			harmless(p.Path), field(p.StablePath), field(p.Driver), field(p.USBID),
+			escape.ASCII(p.Path), field(p.StablePath), field(p.Driver), field(p.USBID),
 			field(p.Manufacturer), field(p.Product), field(p.Serial), field(p.Interface),
 		})
 	}

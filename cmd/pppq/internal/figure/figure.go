@@ -5,10 +5,8 @@ package figure
 import (
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/charmbracelet/x/ansi"
 )
@@ -119,19 +117,6 @@ func Rate(bits float64) string {
 		return fmt.Sprintf("%.3g kbit/s", bits/1e3)
 	}
 	return fmt.Sprintf("%.3g Mbit/s", bits/1e6)
-}
-
-// Printable keeps text from a peer or a file from steering the terminal.
-func Printable(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		if unicode.IsPrint(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
 }
 
 // Wrap breaks text between words into lines of up to width columns. A longer

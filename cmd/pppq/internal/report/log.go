@@ -12,6 +12,7 @@ import (
 
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/trace"
+	"pppq/internal/escape"
 	"pppq/internal/textfile"
 	"pppq/pppd/control"
 )
@@ -151,7 +152,7 @@ func (l *logReader) parse(line []byte) *control.LogEntry {
 		return entry
 	}
 	if l.skip(); l.hint == "" && err != nil && bytes.HasPrefix(line, []byte(`{"version"`)) {
-		l.hint = fmt.Sprintf("; line %d looks like one, but has been changed: %s", l.number, figure.Printable(err.Error()))
+		l.hint = fmt.Sprintf("; line %d looks like one, but has been changed: %s", l.number, escape.Text(err.Error()))
 	}
 	if from := bytes.LastIndex(line, []byte(`{"version"`)); from > 0 {
 		entry, _ = unmarshal(line[from:])

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 	"pppq/pppd/control"
 )
 
@@ -33,7 +33,7 @@ func (r *Report) WriteHTML(w io.Writer, title, version string) error {
 	zone := r.made.Location()
 	page, err := template.New("page").Funcs(template.FuncMap{
 		"when":    func(t time.Time) string { return t.In(zone).Format(time.DateTime) },
-		"text":    figure.Printable, // which also shows up marks that would reverse the text
+		"text":    escape.Text, // which also shows up marks that would reverse the text
 		"strip":   func(l *Link) plot { return l.strip(zone) },
 		"plots":   func(l *Link) []plot { return l.plots(zone) },
 		"events":  (*Link).events,

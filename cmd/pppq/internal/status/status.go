@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 	"pppq/pppd/control"
 )
 
@@ -35,7 +36,7 @@ func Text(links []control.Status, now time.Time, history bool) string {
 
 type page struct{ strings.Builder }
 
-func (p *page) row(label, text string) { fmt.Fprintf(p, "  %-12s%s\n", label, figure.Printable(text)) }
+func (p *page) row(label, text string) { fmt.Fprintf(p, "  %-12s%s\n", label, escape.Text(text)) }
 
 // table lines up rows of cells.
 func (p *page) table(rows [][]string) {
@@ -43,7 +44,7 @@ func (p *page) table(rows [][]string) {
 	w := tabwriter.NewWriter(p, 0, 0, 2, ' ', 0)
 	for _, cells := range rows {
 		for i, cell := range cells {
-			cells[i] = figure.Printable(cell)
+			cells[i] = escape.Text(cell)
 		}
 		fmt.Fprintf(w, "  %s\n", strings.Join(cells, "\t"))
 	}
@@ -58,7 +59,7 @@ func (p *page) summary(s control.Status, now time.Time) {
 	if s.Speed != nil {
 		title += fmt.Sprintf(" at %d baud", *s.Speed)
 	}
-	fmt.Fprintf(p, "%s (pid %d)\n", figure.Printable(title), s.PID)
+	fmt.Fprintf(p, "%s (pid %d)\n", escape.Text(title), s.PID)
 	p.row("Link", state(s, now))
 	if s.Cause != nil && s.Phase != control.PhaseNetwork {
 		p.row("Last cause", *s.Cause)

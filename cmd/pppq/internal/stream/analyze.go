@@ -13,6 +13,7 @@ import (
 
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/record"
+	"pppq/internal/escape"
 	"pppq/lqm/ippm"
 	"pppq/lqm/stamp"
 )
@@ -143,7 +144,7 @@ func (a Analysis) reflector(r *record.Record) (Report, error) {
 	var chosen session
 	var list []string
 	for chosen = range maps.Keys(sessions) {
-		list = append(list, fmt.Sprintf("\n  %5d from %s, %s", chosen.ssid, figure.Printable(chosen.from.String()), figure.Plural(sessions[chosen], "packet")))
+		list = append(list, fmt.Sprintf("\n  %5d from %s, %s", chosen.ssid, escape.Text(chosen.from.String()), figure.Plural(sessions[chosen], "packet")))
 	}
 	if slices.Sort(list); len(list) > 1 {
 		return Report{}, fmt.Errorf("the record has %d sessions; give the sender's record too, or --session with a number or sender:%s",

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/escape"
 )
 
 const (
@@ -54,7 +55,7 @@ func (p *page) item(label string, parts ...string) {
 	if text == "" {
 		text = "not stated"
 	}
-	for _, line := range figure.Wrap(figure.Printable(text), width-labelWidth) {
+	for _, line := range figure.Wrap(escape.Text(text), width-labelWidth) {
 		p.cells(label, line)
 		label = ""
 	}

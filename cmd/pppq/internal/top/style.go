@@ -8,8 +8,8 @@ import (
 
 	"github.com/charmbracelet/x/ansi"
 
-	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/series"
+	"pppq/internal/escape"
 )
 
 // Style is what a terminal can show. Colour only ever repeats what the text says.
@@ -53,7 +53,7 @@ func (s Style) safe(text string) string {
 			return '?'
 		}
 		return r
-	}, figure.Printable(text))
+	}, escape.Text(text))
 }
 
 func (s Style) pick(unicode, ascii string) string {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
-	"unicode/utf8"
+
+	"pppq/internal/escape"
 
 	"github.com/sirupsen/logrus"
 )
@@ -28,20 +28,5 @@ func format(e *logrus.Entry) string {
 	if len(line) > maxLine {
 		line = line[:maxLine] + "..."
 	}
-	return Harmless(line)
-}
-
-// Harmless escapes whatever a terminal or a log reader would not take as text.
-func Harmless(text string) string {
-	var b strings.Builder
-	for text != "" {
-		r, size := utf8.DecodeRuneInString(text)
-		if unicode.IsPrint(r) && (r != utf8.RuneError || size > 1) {
-			b.WriteString(text[:size])
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteToASCII(text[:size]), `"`))
-		}
-		text = text[size:]
-	}
-	return b.String()
+	return escape.Text(line)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"pppq/internal/escape"
 	"pppq/pppd/daemon/internal/spool"
 	"pppq/pppd/daemon/internal/throttle"
 )
@@ -150,7 +151,7 @@ func (l *Log) emit(at time.Time, level logrus.Level, line string) {
 }
 
 // Syslog writes a line to syslog alone, as pppd does with its first and last.
-func (l *Log) Syslog(line string) { l.emitSyslog(time.Now(), logrus.InfoLevel, Harmless(line)) }
+func (l *Log) Syslog(line string) { l.emitSyslog(time.Now(), logrus.InfoLevel, escape.Text(line)) }
 
 func (l *Log) emitSyslog(at time.Time, level logrus.Level, line string) {
 	if l.syslog != nil {

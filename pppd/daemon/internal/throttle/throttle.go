@@ -5,6 +5,8 @@ package throttle
 import (
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 // reportAfter is how long refusals gather before they are reported.
@@ -12,19 +14,17 @@ const reportAfter = 10 * time.Second
 
 // A Throttle allows a burst of events, and then one every so often.
 type Throttle struct {
-	burst  int
-	every  time.Duration
-	report func(refused int)
+	limiter *rate.Limiter
+	report  func(refused int)
 
 	mu      sync.Mutex
-	rested  time.Time // when a whole burst will be allowed again
 	refused int
 	timer   *time.Timer // runs while there are refusals to report
 }
 
 // New returns a Throttle. It calls report from a goroutine of its own, or from Flush.
 func New(burst int, every time.Duration, report func(refused int)) *Throttle {
-	return &Throttle{burst: burst, every: every, report: report}
+	return &Throttle{limiter: rate.NewLimiter(rate.Every(every), burst), report: report}
 }
 
 // Allow reports whether an event may pass.
@@ -34,26 +34,18 @@ func (t *Throttle) Allow() bool { return t.AllowLeaving(0) }
 func (t *Throttle) AllowLeaving(reserve int) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	now := time.Now()
-	if t.rested.Before(now) {
-		t.rested = now
-	}
-	if t.rested.Sub(now) < time.Duration(t.burst-reserve)*t.every {
-		t.rested = t.rested.Add(t.every)
+	if t.limiter.Tokens() >= float64(reserve+1) && t.limiter.Allow() {
 		return true
 	}
-	if t.refused++; t.refused == 1 {
+	t.refused++
+	if t.refused == 1 {
 		t.timer = time.AfterFunc(reportAfter, t.Flush)
 	}
 	return false
 }
 
 // Charge makes the event that last passed count as so many more.
-func (t *Throttle) Charge(more int) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.rested = t.rested.Add(time.Duration(more) * t.every)
-}
+func (t *Throttle) Charge(more int) { t.limiter.ReserveN(time.Now(), more) }
 
 // Flush reports the refusals so far, if there are any.
 func (t *Throttle) Flush() {

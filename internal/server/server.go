@@ -16,8 +16,8 @@ import (
 	"sync"
 	"syscall"
 
+	"pppq/internal/socket"
 	"pppq/pppd/control"
-	"pppq/pppd/internal/socket"
 )
 
 // A Link is what a server serves. Each function may be called from several

@@ -19,8 +19,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"pppq/internal/socket"
 	"pppq/pppd/control"
-	"pppq/pppd/internal/socket"
 )
 
 func runDir(t *testing.T, sub string) string {

@@ -1,4 +1,4 @@
-package logging
+package escape
 
 import (
 	"strings"
@@ -7,12 +7,12 @@ import (
 	"unicode/utf8"
 )
 
-func FuzzHarmless(f *testing.F) {
+func FuzzText(f *testing.F) {
 	f.Add("peer said \x1b[2J\r\n\xff\u202eé\"")
 	f.Fuzz(func(t *testing.T, text string) {
-		got := Harmless(text)
+		got := Text(text)
 		if !utf8.ValidString(got) || strings.ContainsFunc(got, func(r rune) bool { return !unicode.IsPrint(r) }) ||
-			len(got) < len(text) || Harmless(got) != got {
+			len(got) < len(text) || Text(got) != got {
 			t.Errorf("%q became %q", text, got)
 		}
 	})

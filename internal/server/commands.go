@@ -14,8 +14,8 @@ import (
 	"strings"
 	"time"
 
+	"pppq/internal/socket"
 	"pppq/pppd/control"
-	"pppq/pppd/internal/socket"
 )
 
 const maxRequest = 1024 // bytes, with the line end

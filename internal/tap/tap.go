@@ -1,6 +1,6 @@
-// Package capture keeps a link's latest frames, and hands frames to live
+// Package tap keeps a link's latest frames, and hands frames to live
 // captures. All that it gives out has had its secrets blanked.
-package capture
+package tap
 
 import (
 	"bytes"
@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"pppq/hdlc"
+	"pppq/internal/redact"
 	"pppq/pppd"
 	"pppq/pppd/control"
 )
@@ -29,7 +30,7 @@ const (
 // A Tap takes every frame of a daemon's calls. The zero Tap is ready for use.
 type Tap struct {
 	mu          sync.Mutex
-	censor      censor
+	censor      redact.Censor
 	scratch     []byte
 	data, other ring
 	count       uint64 // frames so far
@@ -71,13 +72,13 @@ func (t *Tap) Add(seen pppd.Frame) {
 	switch {
 	case f.Kind != hdlc.Good:
 		t.scratch = append(t.scratch[:0], seen.Data...)
-		t.censor.damaged(t.scratch)
+		t.censor.Damaged(t.scratch)
 		f.Data = t.scratch
 	case f.Protocol < 0x4000: // a network layer's own (RFC 1661 §2)
 		f.Data, r, most = seen.Info, &t.data, dataBytes
 	default:
 		t.scratch = append(t.scratch[:0], seen.Info...)
-		t.censor.good(f.Protocol, t.scratch)
+		t.censor.Good(f.Protocol, t.scratch)
 		f.Data = t.scratch
 	}
 	f.Length = len(f.Data)
@@ -97,7 +98,8 @@ func (t *Tap) Add(seen pppd.Frame) {
 func (t *Tap) NewCall() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.marked, t.censor.authenticating = t.count, false
+	t.marked = t.count
+	t.censor.NewCall()
 	t.data, t.other = ring{}, ring{}
 }
 

@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"time"
 
-	"pppq/pppd/internal/socket"
+	"pppq/internal/socket"
 )
 
 const (

@@ -1,7 +1,8 @@
-package capture
+package tap
 
 import (
 	"strconv"
+	"strings"
 	"testing"
 
 	"pppq/hdlc"
@@ -36,6 +37,7 @@ func TestSecretsAreBlanked(t *testing.T) {
 		{good(hdlc.LCP, "\x05\x03\x00\x09hush?"), "\x05\x03\x00\x09****?"},
 		{good(hdlc.CHAP, "\x01\x01\x00\x09\x02xygw"), "\x01\x01\x00\x09\x02xygw"},
 		{good(hdlc.CHAP, "\x02\x01\x00\x0a\x02xybob"), "\x02\x01\x00\x0a\x02**bob"},
+		{good(hdlc.CHAP, "\x03\x01\x00\x30S="+strings.Repeat("A", 40)+" M"), "\x03\x01\x00\x30S=" + strings.Repeat("*", 40) + " M"},
 		{good(hdlc.IPCP, "\x01\x01\x00\x04"), "\x01\x01\x00\x04"},
 		{bad(hdlc.Text, "NO CARRIER"), "NO CARRIER"},
 	} {
@@ -56,7 +58,7 @@ func FuzzCensor(f *testing.F) {
 	f.Add([]byte("\x02\x01\x00\x06\xff\x09"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var tap Tap
-		for _, p := range []hdlc.Protocol{hdlc.PAP, hdlc.CHAP, hdlc.LCP, eap} {
+		for _, p := range []hdlc.Protocol{hdlc.PAP, hdlc.CHAP, hdlc.LCP, 0xc227} {
 			tap.Add(good(p, string(data)))
 		}
 		tap.Add(bad(hdlc.BadFCS, string(data)))

@@ -15,7 +15,7 @@ import (
 
 // setUpAuth finds out before any call whether a peer could get in at all.
 func (d *daemon) setUpAuth() error {
-	a, unit := &d.config.Auth, unitOf(d.tun.Name())
+	a, unit := &d.config.Auth, unitOf(d.name)
 	why := ""
 	// pppd exempts root from this default, though its manual does not say so.
 	if !d.opt.Auth.Chosen && os.Getuid() != 0 && route.HaveDefault() {
@@ -30,7 +30,7 @@ func (d *daemon) setUpAuth() error {
 	}
 	files := &secrets.Files{Dir: d.opt.Etc, Path: d.opt.Path, Unit: unit, Warn: func(text string) { d.log.Warn(text) }}
 	a.Secrets = files.Secrets
-	d.config.OnAuth = func(peer string, up bool) { d.scripts.authenticated(peer, up) }
+	d.config.OnAuth = func(peer string, up bool) { d.loop.do(func() { d.scripts.authenticated(peer, up) }) }
 	if err := a.Check(); err != nil {
 		return failf(exitFatal, "%w%s; add a line to %s/chap-secrets or pap-secrets, or give noauth", err, why, d.opt.Etc)
 	}

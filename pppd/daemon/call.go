@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"sync"
 	"time"
 
 	"pppq/pppd"
@@ -16,7 +15,7 @@ import (
 
 // A call is one attempt at a link, from opening the line to closing it.
 type call struct {
-	*daemon
+	d      *daemon
 	line   *transport.Line
 	linked bool // dialling succeeded, and a link ran
 	wasUp  bool // a network protocol came up
@@ -24,155 +23,161 @@ type call struct {
 
 // run makes the call, and logs and returns the cause of its end.
 func (c *call) run() error {
-	ctx, end := c.signals.stage(signalsAndOrders)
+	d := c.d
+	ctx, endStage := d.stages.begin(signalsAndOrders)
 	err := c.connect(ctx)
 	if !c.linked && ctx.Err() != nil {
 		err = context.Cause(ctx) // a signal, and not the script that it killed
 	}
-	end()
+	endStage()
 	c.report(err)
 	if c.linked {
 		c.disconnect()
 	}
 	if c.line != nil {
-		c.line.Close()
+		d.loop.await(func() { d.dialler.release(c.line) })
 	}
 	return err
 }
 
-func (c *call) connect(ctx context.Context) error {
-	if c.network.isLost() {
+// connect opens the line, dials, and runs the link to its end.
+func (c *call) connect(ctx context.Context) (err error) {
+	d := c.d
+	if d.host.isLost() {
 		return causeInterfaceLost
 	}
-	if err := c.open(ctx); err != nil {
+	d.loop.await(func() { c.line, err = d.dialler.open(ctx) })
+	if err != nil {
 		return err
 	}
-	c.started()
-	c.journal.name(c.name, c.line.Name())
-	c.scripts.begin(c.line)
-	c.checkOverhead()
-	if err := c.dial(ctx); err != nil || ctx.Err() != nil {
+	d.started()
+	d.journal.device = c.line.Name()
+	d.scripts.begin(c.line)
+	c.warnOfReportOverhead()
+	d.loop.await(func() { err = d.dialler.dial(ctx, c.line) })
+	if err != nil || ctx.Err() != nil {
 		return cmp.Or(err, ctx.Err())
 	}
 	return c.runLink(ctx)
 }
 
 func (c *call) runLink(ctx context.Context) error {
-	loan := c.line.Lend()
-	link, err := c.newLink(loan)
+	d, loan := c.d, c.line.Lend()
+	link, err := d.host.newLink(loan, d.config)
 	if err != nil {
 		return failure{exitOptions, err}
 	}
 	c.linked = true
-	c.tap.NewCall()
-	if !c.opt.Shim {
-		c.log.Infof("Using interface %s", c.name)
+	d.tap.NewCall()
+	if !d.opt.Shim {
+		d.log.Infof("Using interface %s", d.name)
 	}
-	c.log.Infof("Connect: %s <--> %s", c.name, c.line.Name())
-	c.systemd.status("Negotiating on " + c.line.Name())
-	c.journal.follow(link)
-	c.scripts.startClock()
+	d.log.Infof("Connect: %s <--> %s", d.name, c.line.Name())
+	d.systemd.status("Negotiating on " + c.line.Name())
+	d.journal.link = link
+	d.scripts.startClock()
 
 	ctx, hangUp := context.WithCancelCause(ctx)
-	up := c.network.begin()
-	var watcher sync.WaitGroup
-	watcher.Go(func() { c.watch(ctx, up, hangUp) })
-	running, ended := context.WithCancel(context.Background())
-	watcher.Go(func() { c.signals.hurry(running, func() { _ = loan.Close() }) })
-	cause := link.Run(ctx)
-	ended()
-	asked := context.Cause(ctx)
-	hangUp(nil)
-	watcher.Wait()
-	c.wasUp = c.network.end()
-	if cause.Reason == pppd.ReasonRequested && asked != nil {
-		return asked
-	} else if cause.Reason == pppd.ReasonRequested { // by the pppd above a shim
+	defer hangUp(nil)
+	events := callEvents{ctx: ctx, hangUp: hangUp}
+	events.up = func() { c.networkUp(events) }
+	d.host.beginCall(events)
+	linkEnded := d.stages.limitExit(func() { _ = loan.Close() })
+	var cause *pppd.Cause
+	d.loop.await(func() { cause = link.Run(ctx) })
+	linkEnded()
+	c.wasUp = d.host.endCall()
+	return c.explain(cause, context.Cause(ctx))
+}
+
+// networkUp does what waits for the first network protocol to come up.
+func (c *call) networkUp(events callEvents) {
+	d := c.d
+	d.systemd.notify("READY=1")
+	d.systemd.status("Connected on " + d.name)
+	d.loop.spawn(func(context.Context) {
+		d.status() // waits for the link to finish logging its addresses
+		d.detach()
+	})
+	if d.opt.MaxConnect > 0 {
+		d.loop.after(events.ctx, d.opt.MaxConnect, func() { events.hangUp(causeMaxConnect) })
+	}
+}
+
+// explain adds what the daemon knows to the link's cause. requested is why we
+// asked the link to hang up, or nil if we did not.
+func (c *call) explain(cause *pppd.Cause, requested error) error {
+	commandErr := c.line.CommandError()
+	switch {
+	case cause.Reason == pppd.ReasonRequested && requested != nil:
+		return requested
+	case cause.Reason == pppd.ReasonRequested: // by the pppd above a shim
 		return failure{exitOK, cause}
+	case cause.Reason != pppd.ReasonHangup || commandErr == nil:
+		return cause
+	case couldNotRun(commandErr):
+		return failf(exitPty, "The pty command could not be run: %w%s", commandErr, scriptAdvice(commandErr))
 	}
-	if err := c.line.CommandError(); err != nil && cause.Reason == pppd.ReasonHangup {
-		if couldNotRun(err) {
-			return failf(exitPty, "The pty command could not be run: %w%s", err, scriptAdvice(err))
-		}
-		return failf(exitHangup, "Modem hangup: the pty command failed with %w", err)
-	}
-	return cause
+	return failf(exitHangup, "Modem hangup: the pty command failed with %w", commandErr)
 }
 
-// watch does what waits on the network's coming up, and hangs up when one of
-// the daemon's own limits is reached.
-func (c *call) watch(ctx context.Context, up <-chan struct{}, hangUp context.CancelCauseFunc) {
-	var idle, expired <-chan time.Time
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-c.network.gone:
-			hangUp(causeInterfaceLost)
-			return
-		case <-up:
-			up = nil
-			c.systemd.notify("READY=1")
-			c.systemd.status("Connected on " + c.name)
-			c.journal.status() // waits for the link to finish logging its addresses
-			c.detach()
-			c.traffic.touch()
-			idle, expired = after(c.opt.Idle), after(c.opt.MaxConnect)
-		case <-expired:
-			hangUp(causeMaxConnect)
-		case <-idle:
-			if idle = after(c.opt.Idle - c.traffic.quietFor()); idle == nil {
-				c.traffic.forget()
-				hangUp(causeIdle)
-			}
-		}
-	}
-}
-
-// after returns nil, which never delivers, unless d is positive.
-func after(d time.Duration) <-chan time.Time {
-	if d <= 0 {
-		return nil
-	}
-	return time.After(d)
-}
-
+// report tells the log, the journal and systemd how the call ended.
 func (c *call) report(err error) {
-	c.journal.ended(err)
-	if c.linked && statusOf(err).isFailure() {
-		c.tap.Mark(err.Error())
+	d, status := c.d, statusOf(err)
+	d.journal.ended(err)
+	if c.linked && status.isFailure() {
+		d.tap.Mark(err.Error())
 	}
-	if status := statusOf(err); status.isFailure() {
-		c.log.Error(err)
+	if status.isFailure() {
+		d.log.Error(err)
 	} else if status != exitSignal { // which has a line of its own
-		c.log.Info(err)
+		d.log.Info(err)
 	}
-	c.systemd.status(err.Error())
+	d.systemd.status(err.Error())
 	if !c.linked {
-		c.record(control.Record{Time: time.Now(), Kind: control.KindDown, Quality: c.journal.status().Quality, Text: err.Error()})
+		d.record(control.Record{Time: time.Now(), Kind: control.KindDown, Quality: statusOfLink(d.journal.link).Quality, Text: err.Error()})
 		return
 	}
 	if c.wasUp {
 		sent, received := c.line.Counts()
-		c.log.Infof("Connect time %.1f minutes.", c.scripts.connectTime().Minutes())
-		c.log.Infof("Sent %d bytes, received %d bytes.", sent, received)
+		d.log.Infof("Connect time %.1f minutes.", d.scripts.connectTime().Minutes())
+		d.log.Infof("Sent %d bytes, received %d bytes.", sent, received)
 	}
-	c.log.Info("Connection terminated.")
+	d.log.Info("Connection terminated.")
 }
 
-// checkOverhead warns, once, if reports would take much of the line.
-func (c *call) checkOverhead() {
-	lcp := c.config.LCP
-	rate := cmp.Or(c.config.LineRate, c.line.Rate())
-	if c.warnedOfOverhead || lcp.NoLQR || lcp.LQRPeriod == 0 || rate == 0 {
+// disconnect has a stage of its own, so that it runs after a first SIGTERM.
+func (c *call) disconnect() {
+	d := c.d
+	if !d.dialler.needsDisconnect(c.line) {
+		return
+	}
+	ctx, endStage := d.stages.begin(signalsOnly)
+	defer endStage()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	ended := d.stages.limitExit(func() {
+		d.log.Warnf("The disconnect script has not ended in %v; stopping it", exitPatience)
+		cancel()
+	})
+	defer ended()
+	d.loop.await(func() { d.dialler.disconnect(ctx, c.line) })
+}
+
+// warnOfReportOverhead warns, once, if reports would take much of the line.
+func (c *call) warnOfReportOverhead() {
+	d := c.d
+	lcp := d.config.LCP
+	rate := cmp.Or(d.config.LineRate, c.line.Rate())
+	if d.warnedOfOverhead || lcp.NoLQR || lcp.LQRPeriod == 0 || rate == 0 {
 		return
 	}
 	// 48 octets in a frame of 55 (RFC 1333 §2.6), at ten bits each.
 	const reportBits, tolerable = 550, 0.05
 	reportTime := reportBits / float64(rate)
 	if share := reportTime / lcp.LQRPeriod.Seconds(); share > tolerable {
-		c.warnedOfOverhead = true
-		c.log.Warnf("lqr-period %g spends %.1f%% of a %d baud line on reports; use %g or more to stay within 5%%",
+		d.warnedOfOverhead = true
+		d.log.Warnf("lqr-period %g spends %.1f%% of a %d baud line on reports; use %g or more to stay within 5%%",
 			lcp.LQRPeriod.Seconds(), 100*share, rate, math.Ceil(100*reportTime/tolerable)/100)
 	}
 }

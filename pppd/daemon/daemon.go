@@ -15,34 +15,32 @@ import (
 	"pppq/pppd/daemon/internal/logging"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/spool"
-	"pppq/pppd/daemon/internal/transport"
-	"pppq/pppd/daemon/internal/tun"
 )
 
-// A daemon is what outlives each call.
+// A daemon is what outlives each call. Its state belongs to its loop.
 type daemon struct {
 	opt     *options.Options
 	log     *logging.Log
 	parent  *detach.Parent // nil unless we detach
 	onStdio bool           // the line is our standard input
 	config  pppd.Config
+	name    string // of the interface, or what stands for one
 
-	signals   signals
+	loop   *loop
+	stages stages
+	// The two seams: what is above the link, and what is below it.
+	host    hostSide
+	dialler dialler
+
 	systemd   supervisor
-	name      string          // of the interface, or what stands for one
-	above     *transport.Line // a shim's way to pppd
-	tun       *tun.Interface  // nil in a shim, as are iface and traffic
-	iface     *pppd.Interface
-	network   *network
-	traffic   *traffic
 	scripts   *scripts
-	chat      builtinChat
 	tap       tap.Tap
 	server    *server.Server // nil if there is no socket
 	journal   journal
 	observers []*observer[control.Record]
 	recording *spool.Spool // nil without the record option
 
+	ranBadHook       bool // and not yet the good one
 	warnedOfOverhead bool
 	released         sync.Once
 	cleanups         []func()
@@ -55,7 +53,10 @@ func (d *daemon) run(plugins []Plugin) exitStatus {
 	me := account()
 	d.log.Syslog("pppqd " + version.String() + " started by " + me.Username + ", uid " + me.Uid)
 	defer d.log.Syslog("Exit.")
-	d.signals.watch(d.log)
+	d.loop = newLoop()
+	defer d.loop.close()
+	d.stages.loop = d.loop
+	d.watchSignals()
 	defer func() {
 		d.systemd.notify("STOPPING=1")
 		for _, undo := range slices.Backward(d.cleanups) {
@@ -71,7 +72,7 @@ func (d *daemon) run(plugins []Plugin) exitStatus {
 	return status
 }
 
-// detach goes into the background, if that is still to be done.
+// detach goes into the background, if that is still to be done. Any goroutine may call it.
 func (d *daemon) detach() {
 	if d.parent == nil {
 		return

@@ -25,12 +25,11 @@ func (n *network) standBy(c pppd.IPCPConfig) error {
 		Local: cmp.Or(c.Local, placeholder(64, n.tun.Name())), Remote: cmp.Or(c.Remote, placeholder(112, n.tun.Name())),
 		MTU: cmp.Or(n.opt.Link.MTU, 1500),
 	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
 	if err := n.address(&n.ipv4, guess); err != nil {
 		return err
 	}
-	<-n.scripts.runIP(hooks.PreUp, options.IPPreUp, guess, networkVariables(guess))
+	preUpEnded := n.scripts.runIP(hooks.PreUp, options.IPPreUp, guess, networkVariables(guess))
+	n.loop.await(func() { <-preUpEnded })
 	n.log.Infof("Using interface %s", n.tun.Name())
 	n.log.Infof("local  IP address %v", guess.Local)
 	n.log.Infof("remote IP address %v", guess.Remote)
@@ -49,4 +48,24 @@ func (n *network) readdress(f *family, agreed pppd.Network) {
 		n.scripts.set(variables{"OLDIPREMOTE": addressText(f.Remote)})
 	}
 	n.unaddress(f)
+}
+
+func (n *network) demand() <-chan struct{} { return n.traffic.wanted }
+
+func (n *network) flush() {
+	n.iface.Flush()
+	n.traffic.forget()
+}
+
+// watchIdle hangs up once no packet has passed for the idle option's time.
+func (n *network) watchIdle(call callEvents) {
+	if n.opt.Idle <= 0 {
+		return
+	}
+	if left := n.opt.Idle - n.traffic.quietFor(); left > 0 {
+		n.loop.after(call.ctx, left, func() { n.watchIdle(call) })
+		return
+	}
+	n.traffic.forget()
+	call.hangUp(causeIdle)
 }

@@ -13,7 +13,10 @@ import (
 	"strings"
 	"time"
 
+	"pppq/pppd/daemon/internal/logging"
+	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/record"
+	"pppq/pppd/daemon/internal/spool"
 	"pppq/pppd/daemon/internal/transport"
 	"pppq/serialio"
 	"pppq/serialio/chat"
@@ -27,42 +30,73 @@ const (
 	deviceSettle = 3 * time.Second
 )
 
-func (d *daemon) deviceIsMissing() bool {
-	_, err := os.Stat(d.opt.Line.Device)
-	return filepath.IsAbs(d.opt.Line.Device) && errors.Is(err, fs.ErrNotExist)
+// A dialler outlives calls, and gives each its line. So it can keep something
+// open from call to call, such as a multiplexer.
+//
+// Its methods are called one at a time. Those that can block run beside the loop,
+// so a dialler must reach the daemon's state through loop.do.
+type dialler interface {
+	// open returns the line of one call, and release takes it back.
+	open(ctx context.Context) (*transport.Line, error)
+	release(*transport.Line)
+	// dial takes the line from open to ready for PPP.
+	dial(ctx context.Context, line *transport.Line) error
+	// disconnect follows the end of a link, if needsDisconnect says so.
+	needsDisconnect(*transport.Line) bool
+	disconnect(ctx context.Context, line *transport.Line)
+	// deviceIsMissing reports whether the device has been unplugged.
+	deviceIsMissing() bool
+}
+
+// scriptDialler dials as pppd does, with the user's init, connect and
+// disconnect commands. It opens the line afresh for each call.
+type scriptDialler struct {
+	opt       *options.Options
+	log       *logging.Log
+	systemd   supervisor
+	onStdio   bool
+	chat      builtinChat
+	recording *spool.Spool // nil without the record option
+	// awaitingDevice is told why, when open begins to wait.
+	awaitingDevice func(error)
+}
+
+func (s *scriptDialler) deviceIsMissing() bool {
+	_, err := os.Stat(s.opt.Line.Device)
+	return filepath.IsAbs(s.opt.Line.Device) && errors.Is(err, fs.ErrNotExist)
 }
 
 // open opens the line, whichever kind it is.
-func (c *call) open(ctx context.Context) (err error) {
+func (s *scriptDialler) open(ctx context.Context) (line *transport.Line, err error) {
 	status := exitOpen
-	switch l := c.opt.Line; {
+	switch l := s.opt.Line; {
 	case l.Pty != "":
 		status = exitPty
-		sh, command := c.shell(l.Pty)
-		c.line, err = transport.OpenCommand(sh, command, l.Port.Speed, c.opt.ChildTimeout)
+		sh, command := s.shell(l.Pty)
+		line, err = transport.OpenCommand(sh, command, l.Port.Speed, s.opt.ChildTimeout)
 	case l.Socket != "":
-		c.line, err = transport.OpenSocket(ctx, l.Socket)
+		line, err = transport.OpenSocket(ctx, l.Socket)
 	case l.NoTTY:
-		c.line, err = transport.OpenStdio()
+		line, err = transport.OpenStdio()
 	default:
-		c.line, err = c.openDevice(ctx)
+		line, err = s.openDevice(ctx)
 	}
 	if errors.Is(err, serialio.ErrLocked) {
 		status = exitLock
 	}
 	if err != nil {
-		return failure{status, err}
+		return nil, failure{status, err}
 	}
-	if c.recording != nil {
-		c.line.Recorder = record.New(c.recording.Put)
+	if s.recording != nil {
+		line.Recorder = record.New(s.recording.Put)
 	}
-	return nil
+	return line, nil
 }
 
 // openDevice waits for a missing device under persist. That is no failed call,
 // so maxfail does not count it.
-func (c *call) openDevice(ctx context.Context) (*transport.Line, error) {
-	path, cfg := c.opt.Line.Device, c.opt.Line.Port
+func (s *scriptDialler) openDevice(ctx context.Context) (*transport.Line, error) {
+	path, cfg := s.opt.Line.Device, s.opt.Line.Port
 	cfg.LockDir = runDir("/var/lock")
 	open, poll := func() (*transport.Line, error) { return transport.OpenPort(path, cfg) }, devicePoll
 	if serialio.IsServer(path) {
@@ -74,16 +108,15 @@ func (c *call) openDevice(ctx context.Context) (*transport.Line, error) {
 		line, err := open()
 		_, unreachable := errors.AsType[*net.OpError](err)
 		switch {
-		case c.opt.Shim && errors.Is(err, serialio.ErrBusy) && time.Since(began) < deviceSettle:
+		case s.opt.Shim && errors.Is(err, serialio.ErrBusy) && time.Since(began) < deviceSettle:
 			// pppd redials while the shim of its last call is still closing the port.
-		case err == nil || !c.opt.Persist:
+		case err == nil || !s.opt.Persist:
 			return line, err
 		case errors.Is(err, fs.ErrNotExist) || unreachable:
 			if lastMissing.IsZero() {
-				c.log.Warnf("Waiting for the device: %v", err)
-				c.journal.ended(err)
-				c.systemd.status("Waiting for " + path)
-				c.started()
+				s.log.Warnf("Waiting for the device: %v", err)
+				s.systemd.status("Waiting for " + path)
+				s.awaitingDevice(err)
 			}
 			lastMissing = time.Now()
 		case time.Since(lastMissing) > deviceSettle:
@@ -96,64 +129,63 @@ func (c *call) openDevice(ctx context.Context) (*transport.Line, error) {
 }
 
 // shell prepares to run a command.
-func (d *daemon) shell(command string) (*transport.Shell, string) {
-	command, chatDir, err := d.chat.supply(command)
+func (s *scriptDialler) shell(command string) (*transport.Shell, string) {
+	command, chatDir, err := s.chat.supply(command)
 	if err != nil && strings.Contains(command, "chat") {
-		d.log.Warnf("The built-in chat is not available: %v", err)
+		s.log.Warnf("The built-in chat is not available: %v", err)
 	}
-	return &transport.Shell{Env: d.scripts.commandEnv(chatDir), Log: d.log.Relay, Foreground: d.onStdio, Signal: signalOf}, command
+	return &transport.Shell{Env: commandEnv(s.opt, chatDir), Log: s.log.Relay, Foreground: s.onStdio, Signal: signalOf}, command
 }
 
-func (c *call) script(ctx context.Context, command string) error {
-	sh, command := c.shell(command)
-	return c.line.Run(ctx, sh, command)
+func (s *scriptDialler) script(ctx context.Context, line *transport.Line, command string) error {
+	sh, command := s.shell(command)
+	return line.Run(ctx, sh, command)
 }
 
 // modemScript runs a script that expects a modem in command mode. If it gets no
 // answer, the modem may still be in the call of a daemon that was killed.
-func (c *call) modemScript(ctx context.Context, command string) error {
-	err := c.script(ctx, command)
+func (s *scriptDialler) modemScript(ctx context.Context, line *transport.Line, command string) error {
+	err := s.script(ctx, line, command)
 	if code := exitCode(err); code < 1 || code > chatTimeout || ctx.Err() != nil {
 		return err
 	}
-	if recovered, _ := chat.Recover(ctx, c.line.Modem()); !recovered {
+	if recovered, _ := chat.Recover(ctx, line.Modem()); !recovered {
 		return err
 	}
-	c.log.Warn("The modem was still in data mode; hung up the old call")
-	return c.script(ctx, command)
+	s.log.Warn("The modem was still in data mode; hung up the old call")
+	return s.script(ctx, line, command)
 }
 
-// dial takes the line from open to ready for PPP.
-func (c *call) dial(ctx context.Context) error {
-	l := c.opt.Line
-	if (l.Init != "" || l.Connect != "") && !c.onStdio {
-		c.line.DropDTR(ctx)
+func (s *scriptDialler) dial(ctx context.Context, line *transport.Line) error {
+	l := s.opt.Line
+	if (l.Init != "" || l.Connect != "") && !s.onStdio {
+		line.DropDTR(ctx)
 	}
 	if l.Init != "" {
-		if err := c.modemScript(ctx, l.Init); err != nil {
+		if err := s.modemScript(ctx, line, l.Init); err != nil {
 			return failf(exitInit, "Initializer script failed: %w%s", err, scriptAdvice(err))
 		}
-		c.log.Info("Serial port initialized.")
+		s.log.Info("Serial port initialized.")
 	}
 	if l.Connect != "" {
-		c.systemd.status("Dialling")
-		if err := c.modemScript(ctx, l.Connect); err != nil {
+		s.systemd.status("Dialling")
+		if err := s.modemScript(ctx, line, l.Connect); err != nil {
 			return failf(exitConnect, "Connect script failed: %w%s", err, scriptAdvice(err))
 		}
-		c.log.Info("Serial connection established.")
+		s.log.Info("Serial connection established.")
 	}
 	// The pppd above a shim may have yet to dial.
-	if noCarrier := c.line.Answer(); noCarrier && l.Connect == "" && !c.opt.Shim {
-		c.log.Infof("Waiting for carrier on %s; if the cable has no DCD wire, add the option local", c.line.Name())
-		c.line.AwaitCarrier(ctx)
+	if noCarrier := line.Answer(); noCarrier && l.Connect == "" && !s.opt.Shim {
+		s.log.Infof("Waiting for carrier on %s; if the cable has no DCD wire, add the option local", line.Name())
+		line.AwaitCarrier(ctx)
 	}
 	if l.Welcome != "" && ctx.Err() == nil {
-		if err := c.script(ctx, l.Welcome); err != nil {
-			c.log.Warnf("Welcome script failed: %v", err)
+		if err := s.script(ctx, line, l.Welcome); err != nil {
+			s.log.Warnf("Welcome script failed: %v", err)
 		}
 	}
-	if (l.Connect != "" || l.Pty != "") && !c.config.LCP.Silent {
-		c.line.AwaitPeer(ctx, l.ConnectDelay)
+	if (l.Connect != "" || l.Pty != "") && !s.opt.Link.LCP.Silent {
+		line.AwaitPeer(ctx, l.ConnectDelay)
 	}
 	return nil
 }
@@ -180,23 +212,17 @@ func scriptAdvice(err error) string {
 	return ""
 }
 
-// disconnect has a stage of its own, so that it runs after a first SIGTERM.
-func (c *call) disconnect() {
-	if c.opt.Line.Disconnect == "" || c.line.HungUp() {
-		return
-	}
-	ctx, end := c.signals.stage(signalsOnly)
-	defer end()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	go c.signals.hurry(ctx, func() {
-		c.log.Warnf("The disconnect script has not ended in %v; stopping it", exitPatience)
-		cancel()
-	})
-	c.line.IgnoreCarrier()
-	if err := c.script(ctx, c.opt.Line.Disconnect); err != nil {
-		c.log.Warnf("disconnect script failed: %v", err)
+func (s *scriptDialler) needsDisconnect(line *transport.Line) bool {
+	return s.opt.Line.Disconnect != "" && !line.HungUp()
+}
+
+func (s *scriptDialler) disconnect(ctx context.Context, line *transport.Line) {
+	line.IgnoreCarrier()
+	if err := s.script(ctx, line, s.opt.Line.Disconnect); err != nil {
+		s.log.Warnf("disconnect script failed: %v", err)
 	} else {
-		c.log.Info("Serial link disconnected.")
+		s.log.Info("Serial link disconnected.")
 	}
 }
+
+func (s *scriptDialler) release(line *transport.Line) { line.Close() }

@@ -8,11 +8,13 @@ import (
 	"net/netip"
 	"os"
 	"slices"
-	"sync"
 	"time"
 
+	"pppq/lqm"
 	"pppq/pppd"
 	"pppq/pppd/control"
+	"pppq/pppd/daemon/internal/hooks"
+	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/spool"
 	"pppq/pppd/daemon/internal/throttle"
 )
@@ -33,7 +35,6 @@ type journal struct {
 	// events paces those that a peer can cause at will, as by renegotiating.
 	events *throttle.Throttle
 
-	mu            sync.Mutex
 	iface, device string
 	link          *pppd.Link // the latest
 	cause         *string
@@ -46,27 +47,9 @@ func (j *journal) keepIn(file *spool.Spool, leftOut func(events int)) {
 	j.file, j.events = file, throttle.New(300, time.Second, leftOut)
 }
 
-func (j *journal) name(iface, device string) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.iface, j.device = iface, device
-}
-
-func (j *journal) follow(link *pppd.Link) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.link = link
-}
-
-func (j *journal) ended(cause error) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.cause = new(cause.Error())
-}
+func (j *journal) ended(cause error) { j.cause = new(cause.Error()) }
 
 func (j *journal) add(r control.Record) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
 	j.history = append(j.history, r)
 	isPeriod := r.Kind == control.KindPeriod
 	room := keptEvents
@@ -77,7 +60,8 @@ func (j *journal) add(r control.Record) {
 		if (old.Kind == control.KindPeriod) != isPeriod {
 			continue
 		}
-		if room--; room < 0 {
+		room--
+		if room < 0 {
 			j.history = slices.Delete(j.history, i, i+1)
 			break
 		}
@@ -90,16 +74,16 @@ func (j *journal) add(r control.Record) {
 	}
 }
 
-func (j *journal) status() control.Status {
-	j.mu.Lock()
-	link := j.link
-	j.mu.Unlock()
-	s := control.Status{Phase: control.PhaseDead, Quality: control.QualityUnknown, Source: control.SourceNone}
-	if link != nil {
-		s = link.Status() // not under mu, which the Link-Manager takes in add
+// statusOfLink takes nil for a daemon that has made no call yet.
+func statusOfLink(link *pppd.Link) control.Status {
+	if link == nil {
+		return control.Status{Phase: control.PhaseDead, Quality: control.QualityUnknown, Source: control.SourceNone}
 	}
-	j.mu.Lock()
-	defer j.mu.Unlock()
+	return link.Status()
+}
+
+// complete adds to a link's status what only the daemon knows.
+func (j *journal) complete(s control.Status) control.Status {
 	s.Interface, s.Device, s.PID = j.iface, j.device, os.Getpid()
 	if s.Since != nil {
 		s.Since = new(j.clock.restate(*s.Since, time.Now()))
@@ -111,17 +95,38 @@ func (j *journal) status() control.Status {
 	return s
 }
 
-// record takes each period and event. It is called by the Link-Manager, or
-// between links.
+// status is for goroutines beside the loop, as it waits for a running link.
+func (d *daemon) status() control.Status {
+	var link *pppd.Link
+	d.loop.do(func() { link = d.journal.link })
+	s := statusOfLink(link)
+	d.loop.do(func() { s = d.journal.complete(s) })
+	return s
+}
+
+// record takes each period and event, from a link or from between links.
 func (d *daemon) record(r control.Record) {
 	if r.Kind == control.KindQuality {
-		d.network.judge(r)
-		if r.Quality == control.QualityBad {
-			d.tap.Mark(r.Text)
-		}
+		d.qualityChanged(r)
 	}
 	d.journal.add(r)
 	for _, o := range d.observers {
 		o.tell(r)
 	}
+}
+
+// qualityChanged moves the routes, and then runs lqm-bad or lqm-good. The good
+// hook undoes the bad one, so it does not run for a link that was never bad.
+func (d *daemon) qualityChanged(r control.Record) {
+	verdict, hook := lqm.Good, options.LQMGood
+	switch {
+	case r.Quality == control.QualityBad:
+		verdict, hook = lqm.Bad, options.LQMBad
+		d.tap.Mark(r.Text)
+	case r.Quality != control.QualityGood || !d.ranBadHook:
+		return
+	}
+	d.ranBadHook = verdict == lqm.Bad
+	d.host.setVerdict(verdict)
+	d.scripts.runIP(hooks.Quality, hook, d.host.addresses(), qualityVariables(r, d.config.Quality.Action))
 }

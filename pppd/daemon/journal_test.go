@@ -23,7 +23,7 @@ func TestPeriodsDoNotPushOutEvents(t *testing.T) {
 		}
 		j.add(control.Record{Kind: control.KindPeriod, Period: &control.Period{Duration: float64(i)}})
 	}
-	h := j.status().History
+	h := j.history
 	if len(h) != keptEvents+keptPeriods || h[keptEvents-1].Kind != control.KindDown || h[keptEvents].Period.Duration != 1000-keptPeriods {
 		t.Errorf("kept %d records, with %+v as the first period", len(h), h[keptEvents].Period)
 	}

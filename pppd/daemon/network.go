@@ -3,14 +3,17 @@
 package daemon
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/sirupsen/logrus"
 
+	"pppq/lqm"
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/hooks"
 	"pppq/pppd/daemon/internal/options"
@@ -22,22 +25,25 @@ var causeInterfaceLost = &pppd.Cause{
 	Reason: pppd.ReasonHost, Text: "The network interface was deleted", Advice: "start the daemon again",
 }
 
-// A network is the kernel's side of the link: it is the pppd.Host, and keeps
-// addresses, routes and hooks in step with what the link says.
+// A network is the host side of an ordinary link: the kernel's, behind a TUN
+// interface. It keeps addresses, routes and hooks in step with what the link says.
 type network struct {
 	opt     *options.Options
 	log     logrus.FieldLogger
+	loop    *loop
 	tun     *tun.Interface
+	iface   *pppd.Interface
 	scripts *scripts
 	traffic *traffic
-	gone    chan struct{} // closed if someone deletes the interface
 
-	mu            sync.Mutex
-	ipv4, ipv6    family
-	proxy         *route.Proxy
-	up            chan struct{} // closed when this call's first family is announced
-	inCall, wasUp bool
-	bad           bool
+	ipv4, ipv6 family
+	proxy      *route.Proxy
+	verdict    lqm.Quality
+	lost       bool // someone has deleted the interface
+
+	call *callEvents // nil between calls
+	// In this call, a network protocol has come up; and traffic could pass.
+	wasUp, wasAnnounced bool
 }
 
 // A family is the state of one IP version.
@@ -45,7 +51,7 @@ type family struct {
 	pppd.Network      // as last agreed
 	addressed    bool // the interface has the address
 	announced    bool // its up hook has run, and so its down hook must
-	turn         int  // counts Ups and Downs, so that a late ip-pre-up is noticed
+	changes      int  // counts ups and downs, so that a late ip-pre-up is noticed
 
 	wantRoute bool // the options ask for a default route
 	hasRoute  bool // and no other route keeps it out
@@ -55,15 +61,10 @@ type family struct {
 	upHook, downHook options.Hook
 }
 
-// newNetwork takes a nil interface for a shim, whose network never comes up and
-// only runs the quality hooks.
-func newNetwork(o *options.Options, log logrus.FieldLogger, t *tun.Interface, s *scripts) *network {
-	index := 0
-	if t != nil {
-		index = t.Index()
-	}
-	return &network{
-		opt: o, log: log, tun: t, scripts: s, traffic: newTraffic(), gone: make(chan struct{}),
+func newNetwork(o *options.Options, log logrus.FieldLogger, l *loop, t *tun.Interface, s *scripts) *network {
+	index := t.Index()
+	n := &network{
+		opt: o, log: log, loop: l, tun: t, scripts: s, traffic: newTraffic(),
 		ipv4: family{
 			lane: hooks.IPv4, upHook: options.IPUp, downHook: options.IPDown,
 			wantRoute: o.DefaultRoute, route: route.Default{Interface: index, Metric: o.Metric},
@@ -73,27 +74,61 @@ func newNetwork(o *options.Options, log logrus.FieldLogger, t *tun.Interface, s 
 			wantRoute: o.DefaultRoute6, route: route.Default{Interface: index, Metric: o.Metric, IPv6: true},
 		},
 	}
+	n.iface = pppd.NewInterface(linkHost{n})
+	return n
 }
 
-func (n *network) lost() { close(n.gone) }
+// linkHost is the network as a pppd.Host. The link calls it from its own
+// goroutine, so all but the packets go by way of the loop.
+type linkHost struct{ n *network }
 
-func (n *network) isLost() bool { return isClosed(n.gone) }
-
-// begin starts a call. The channel closes when traffic can first pass.
-func (n *network) begin() <-chan struct{} {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.up, n.inCall, n.wasUp = make(chan struct{}), true, false
-	return n.up
+func (h linkHost) Up(agreed pppd.Network) (err error) {
+	h.n.loop.do(func() { err = h.n.up(agreed) })
+	return err
 }
 
-// end finishes a call, and reports whether a network came up in it.
-func (n *network) end() bool {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.inCall = false
+func (h linkHost) Down(agreed pppd.Network) { h.n.loop.do(func() { h.n.down(agreed) }) }
+
+func (h linkHost) Deliver(packet []byte) error { return h.n.traffic.deliver(h.n.tun, packet) }
+
+// forward passes the kernel's packets to the link, until the interface is closed.
+func (n *network) forward(context.Context) {
+	if err := n.traffic.forward(n.tun, n.iface); errors.Is(err, os.ErrClosed) {
+		return
+	}
+	n.loop.do(func() {
+		n.lost = true
+		n.traffic.want()
+		if n.call != nil {
+			n.call.hangUp(causeInterfaceLost)
+		}
+	})
+}
+
+func (n *network) isLost() bool { return n.lost }
+
+func (n *network) newLink(line io.ReadWriteCloser, cfg pppd.Config) (*pppd.Link, error) {
+	return pppd.NewLink(line, n.iface, cfg)
+}
+
+func (n *network) beginCall(events callEvents) {
+	n.call, n.wasUp, n.wasAnnounced = &events, false, false
+	if n.lost {
+		events.hangUp(causeInterfaceLost)
+	}
+}
+
+func (n *network) endCall() (wasUp bool) {
+	n.call = nil
 	n.rankRoute(&n.ipv4)
 	return n.wasUp
+}
+
+func (n *network) addresses() pppd.Network {
+	if n.ipv4.Local.IsValid() {
+		return n.ipv4.Network
+	}
+	return n.ipv6.Network
 }
 
 func (n *network) familyOf(agreed pppd.Network) *family {
@@ -103,27 +138,15 @@ func (n *network) familyOf(agreed pppd.Network) *family {
 	return &n.ipv4
 }
 
-// counts reports whether f alone makes a call a success. IPv6 that nobody asked
+// makesCallSucceed reports whether f alone makes a call a success. IPv6 that nobody asked
 // for does not.
-func (n *network) counts(f *family) bool {
+func (n *network) makesCallSucceed(f *family) bool {
 	return f == &n.ipv4 || !n.opt.Link.IPV6CP.Optional || n.opt.Link.IPCP.Disabled
 }
 
-// Deliver hands a packet to the kernel.
-func (n *network) Deliver(packet []byte) error {
-	if n.traffic.holds(packet) {
-		return nil
-	}
-	n.traffic.saw(packet)
-	_, err := n.tun.Write(packet)
-	return err
-}
-
-// Up gives the interface its address. It comes up only after ip-pre-up, which
+// up gives the interface its address. It comes up only after ip-pre-up, which
 // may be setting up a firewall, and the link does not wait for that.
-func (n *network) Up(agreed pppd.Network) error {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+func (n *network) up(agreed pppd.Network) error {
 	f := n.familyOf(agreed)
 	if f == &n.ipv6 && agreed.MTU < options.MinIPv6MTU {
 		return fmt.Errorf("IPv6 needs an MTU of %d, and the peer takes only %d", options.MinIPv6MTU, agreed.MTU)
@@ -135,8 +158,8 @@ func (n *network) Up(agreed pppd.Network) error {
 	if err := n.address(f, agreed); err != nil {
 		return err
 	}
-	n.wasUp = n.wasUp || n.counts(f)
-	f.turn++
+	n.wasUp = n.wasUp || n.makesCallSucceed(f)
+	f.changes++
 	n.scripts.set(networkVariables(agreed))
 	if n.opt.Link.IPCP.AskDNS && len(agreed.DNS) > 0 {
 		n.usePeerDNS(agreed.DNS)
@@ -145,16 +168,19 @@ func (n *network) Up(agreed pppd.Network) error {
 		return n.announce(f)
 	}
 	n.traffic.holdIPv4.Store(true) // IPv6 may bring the interface up meanwhile
-	turn, passed := f.turn, n.scripts.runIP(hooks.PreUp, options.IPPreUp, agreed, nil)
-	go func() {
-		<-passed
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		if f.turn == turn {
-			n.traffic.holdIPv4.Store(false)
-			n.warn(n.announce(f))
+	changes, preUpEnded := f.changes, n.scripts.runIP(hooks.PreUp, options.IPPreUp, agreed, nil)
+	n.loop.spawn(func(ctx context.Context) {
+		select {
+		case <-preUpEnded:
+		case <-ctx.Done():
 		}
-	}()
+		n.loop.do(func() {
+			if f.changes == changes {
+				n.traffic.holdIPv4.Store(false)
+				n.warn(n.announce(f))
+			}
+		})
+	})
 	return nil
 }
 
@@ -182,20 +208,20 @@ func (n *network) announce(f *family) error {
 	}
 	f.announced = true
 	n.scripts.runIP(f.lane, f.upHook, f.Network, nil)
-	if n.up != nil && n.counts(f) {
-		close(n.up)
-		n.up = nil
+	if !n.wasAnnounced && n.makesCallSucceed(f) {
+		n.wasAnnounced = true
+		n.call.up()
+		n.traffic.touch()
+		n.watchIdle(*n.call)
 	}
 	return nil
 }
 
-// Down undoes Up. On demand, IPv4 keeps its address and route, to catch the
+// down undoes up. On demand, IPv4 keeps its address and route, to catch the
 // packet that starts the next call.
-func (n *network) Down(agreed pppd.Network) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+func (n *network) down(agreed pppd.Network) {
 	f := n.familyOf(agreed)
-	f.turn++
+	f.changes++
 	if f == &n.ipv4 {
 		n.traffic.holdIPv4.Store(false)
 	}
@@ -219,14 +245,10 @@ func (n *network) unaddress(f *family) {
 	}
 }
 
-func (n *network) close() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.unaddress(&n.ipv4)
-}
+func (n *network) close() { n.unaddress(&n.ipv4) }
 
 func (n *network) warn(err error) {
-	if err != nil && !n.isLost() {
+	if err != nil && !n.lost {
 		n.log.Warn(err)
 	}
 }

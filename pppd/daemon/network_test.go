@@ -11,6 +11,7 @@ import (
 
 	"github.com/sirupsen/logrus/hooks/test"
 
+	"pppq/lqm"
 	"pppq/pppd"
 	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/hooks"
@@ -31,11 +32,11 @@ func startNetwork(t *testing.T, args string) (*network, etc) {
 	must(t, err)
 	log, _ := test.NewNullLogger()
 	runner := hooks.NewRunner(log, time.Hour)
-	n := newNetwork(o, log, iface, newScripts(o, runner, "wan"))
+	n := newNetwork(o, log, newLoop(), iface, newScripts(o, runner, "wan"))
 	n.scripts.begin(&transport.Line{})
 	n.scripts.set(variables{"DEVICE": "/dev/modem"})
-	n.begin()
-	t.Cleanup(func() { n.close(); runner.Close(0); _ = iface.Close() })
+	n.beginCall(callEvents{ctx: t.Context(), up: func() {}})
+	t.Cleanup(func() { n.close(); runner.Close(0); _ = iface.Close(); n.loop.close() })
 	return n, dir
 }
 
@@ -70,20 +71,20 @@ func TestRoutesFollowQuality(t *testing.T) {
 		t.Run(action, func(t *testing.T) {
 			addLAN(t, "200")
 			n, _ := startNetwork(t, "defaultroute defaultroute-metric 100 lqm-action "+action)
-			must(t, n.Up(agreed))
+			must(t, n.up(agreed))
 			wantUplink(t, "at first", "wan")
-			n.judge(verdict(control.QualityBad))
+			n.setVerdict(lqm.Bad)
 			wantUplink(t, "while bad", want.uplink)
-			n.Down(agreed)
-			n.end()
+			n.down(agreed)
+			n.endCall()
 			wantUplink(t, "between calls", "lan")
-			n.begin()
-			must(t, n.Up(agreed))
+			n.beginCall(callEvents{ctx: t.Context(), up: func() {}})
+			must(t, n.up(agreed))
 			wantUplink(t, "redialled while bad", want.uplink)
 			if got := ip(t, "route show default dev wan"); got != "" != want.kept {
 				t.Errorf("while bad, our route is %q", got)
 			}
-			n.judge(verdict(control.QualityGood))
+			n.setVerdict(lqm.Good)
 			if got := ip(t, "route show default dev wan"); got != "default scope link metric 100" {
 				t.Errorf("after recovery, our route is %q", got)
 			}
@@ -96,11 +97,11 @@ func TestExistingDefaultRoute(t *testing.T) {
 		t.Run(args, func(t *testing.T) {
 			addLAN(t, "0")
 			n, _ := startNetwork(t, "defaultroute lqm-action demote "+args)
-			must(t, n.Up(agreed))
+			must(t, n.up(agreed))
 			wantUplink(t, "up", want)
-			n.judge(verdict(control.QualityBad))
+			n.setVerdict(lqm.Bad)
 			wantUplink(t, "bad", "lan")
-			n.judge(verdict(control.QualityGood))
+			n.setVerdict(lqm.Good)
 			wantUplink(t, "good", want)
 			_ = n.tun.Close() // all that SIGKILL does
 			wantUplink(t, "killed", "lan")
@@ -113,14 +114,14 @@ func TestProxyARP(t *testing.T) {
 	n, _ := startNetwork(t, "proxyarp ktune")
 	const forwarding = "/proc/sys/net/ipv4/ip_forward"
 	writable := os.WriteFile(forwarding, []byte("0"), 0) == nil
-	must(t, n.Up(agreed))
+	must(t, n.up(agreed))
 	if got := ip(t, "neigh show proxy"); got != "10.1.0.2 dev lan proxy" {
 		t.Errorf("up: %q", got)
 	}
 	if got, _ := os.ReadFile(forwarding); writable && string(got) != "1\n" {
 		t.Errorf("ip_forward is %q", got)
 	}
-	n.Down(agreed)
+	n.down(agreed)
 	if got := ip(t, "neigh show proxy") + ip(t, "addr show dev wan up"); got != "" {
 		t.Errorf("down: %q", got)
 	}
@@ -137,7 +138,7 @@ func TestHooks(t *testing.T) {
 	with := agreed
 	with.DNS = []netip.Addr{netip.MustParseAddr("10.1.0.53")}
 	n.scripts.authenticated("$(id)", true)
-	must(t, n.Up(with))
+	must(t, n.up(with))
 	want := "auth-up wan $(id) $(id)\n"
 	dir.await(t, "calls", want)
 	if got := ip(t, "addr show dev wan"); strings.Contains(got, ",UP") || !strings.Contains(got, "mtu 576") || !strings.Contains(got, "10.1.0.1 peer 10.1.0.2/32") {
@@ -145,16 +146,17 @@ func TestHooks(t *testing.T) {
 	}
 	must(t, os.WriteFile(dir.path("go"), nil, 0o600))
 	want += "ip-up wan /dev/modem 38400 10.1.0.1 10.1.0.2 site wan 10.1.0.1 10.1.0.2 10.1.0.53 backup hill unset\n"
-	dir.await(t, "calls", want)
+	n.loop.await(func() { dir.await(t, "calls", want) })
 
 	bad := verdict(control.QualityBad)
 	bad.Period = &control.Period{Fault: &control.Fault{Direction: "in"}, In: control.Direction{PacketsLost: new(int64(7))}}
-	n.judge(verdict(control.QualityGood)) // never was bad, so no hook
-	n.judge(bad)
-	n.judge(verdict(control.QualityGood))
+	d := &daemon{host: n, scripts: n.scripts, config: n.opt.Link}
+	d.qualityChanged(verdict(control.QualityGood)) // never was bad, so no hook
+	d.qualityChanged(bad)
+	d.qualityChanged(verdict(control.QualityGood))
 	want += "lqm-bad wan 10.1.0.1 suspend in 7 unset\nlqm-good good\n"
 	dir.await(t, "calls", want)
-	n.Down(with)
+	n.down(with)
 	dir.await(t, "calls", want+"ip-down 10.1.0.1 0\n")
 }
 
@@ -163,15 +165,15 @@ func TestDemandKeepsARouteToCallOn(t *testing.T) {
 	n, _ := startNetwork(t, "demand defaultroute defaultroute-metric 100 lqm-action suspend")
 	must(t, n.standBy(pppd.IPCPConfig{}))
 	wantUplink(t, "before the call", "wan")
-	must(t, n.Up(agreed))
+	must(t, n.up(agreed))
 	if got := ip(t, "-4 -brief addr show dev wan"); !strings.HasSuffix(got, "UNKNOWN 10.1.0.1 peer 10.1.0.2/32") {
 		t.Errorf("addresses are %q", got)
 	}
 	wantUplink(t, "readdressed", "wan")
-	n.judge(verdict(control.QualityBad))
+	n.setVerdict(lqm.Bad)
 	wantUplink(t, "bad", "lan")
-	n.Down(agreed)
-	n.end()
+	n.down(agreed)
+	n.endCall()
 	wantUplink(t, "after the call", "wan")
 }
 
@@ -183,13 +185,13 @@ func TestPeerDNS(t *testing.T) {
 	with := agreed
 	with.DNS = []netip.Addr{netip.MustParseAddr("10.1.0.53"), netip.MustParseAddr("10.1.0.54")}
 	const want = "nameserver 10.1.0.53\nnameserver 10.1.0.54\n"
-	must(t, n.Up(with))
+	must(t, n.up(with))
 	dir.await(t, "resolv.conf", want)
 	dir.await(t, "calls", "ip-up 1 10.1.0.53 10.1.0.54\n")
-	n.Down(with)
+	n.down(with)
 	must(t, os.Remove(dir.path("resolv.conf")))
 	must(t, os.Mkdir(dir.path("resolv.conf"), 0o700)) // not even root can write this
-	must(t, n.Up(with))
+	must(t, n.up(with))
 	run.await(t, "resolv.conf", want)
 }
 
@@ -201,9 +203,9 @@ func TestIPv6BesideIPv4(t *testing.T) {
 	n.ipv6.wantRoute = true
 	v4, v6 := agreed, pppd.Network{Local: netip.MustParseAddr("fe80::a1"), Remote: netip.MustParseAddr("fe80::b2"), MTU: 1280}
 	v4.MTU = v6.MTU
-	must(t, n.Up(v4))
-	must(t, n.Up(v6))
-	n.Down(v4)
+	must(t, n.up(v4))
+	must(t, n.up(v6))
+	n.down(v4)
 	if got := ip(t, "-brief addr show dev wan up"); got != "wan UNKNOWN fe80::a1/64" {
 		t.Errorf("addresses are %q", got)
 	}

@@ -3,8 +3,8 @@
 package daemon
 
 import (
+	"context"
 	"os"
-	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
@@ -43,10 +43,10 @@ func (d *daemon) supervise() {
 	if limit <= 0 {
 		return
 	}
-	go func() {
-		for range time.Tick(limit / 3) {
-			d.journal.status()
+	d.loop.spawn(func(ctx context.Context) {
+		for pause(ctx, limit/3) {
+			d.status()
 			d.systemd.notify("WATCHDOG=1")
 		}
-	}()
+	})
 }

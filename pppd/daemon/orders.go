@@ -12,6 +12,8 @@ import (
 )
 
 var (
+	errExiting = errors.New("the daemon is exiting")
+
 	causeRedial = &pppd.Cause{Text: "Redialling on request"}
 	causeLent   = &pppd.Cause{Text: "The port was lent to another program"}
 )
@@ -25,10 +27,15 @@ type order struct {
 	returned <-chan struct{}
 }
 
+// served returns what the socket offers. These functions run beside the loop.
 func (d *daemon) served() server.Link {
 	return server.Link{
-		Status: d.journal.status, Redial: d.redial, SetDebug: d.log.SetDebug,
-		Lend: d.lend, Capture: d.tap.Listen, Traces: d.traces,
+		Status: d.status, Redial: d.redial, SetDebug: d.log.SetDebug,
+		Lend: d.lend, Capture: d.tap.Listen,
+		Traces: func() (traces []control.Trace) {
+			d.loop.do(func() { traces = d.traces() })
+			return traces
+		},
 	}
 }
 
@@ -39,7 +46,7 @@ func (d *daemon) redial() error {
 	if d.onStdio {
 		return errors.New("the line is the daemon's standard input, which cannot be opened again")
 	}
-	return d.signals.give(&order{cause: causeRedial}, d.log)
+	return d.give(&order{cause: causeRedial})
 }
 
 func (d *daemon) lend(ctx context.Context) error {
@@ -50,49 +57,64 @@ func (d *daemon) lend(ctx context.Context) error {
 		return errors.New("this link has no port of its own to lend")
 	}
 	o := &order{cause: causeLent, free: make(chan struct{}), returned: ctx.Done()}
-	if err := d.signals.give(o, d.log); err != nil {
+	if err := d.give(o); err != nil {
 		return err
 	}
 	select {
 	case <-o.free:
 		return nil
 	case <-ctx.Done():
-		return errors.New("the daemon is exiting")
+		return errExiting
 	}
+}
+
+// give passes an order to the loop.
+func (d *daemon) give(o *order) error {
+	err := errExiting
+	d.loop.do(func() {
+		err = d.stages.give(o)
+		if err == nil {
+			d.log.Info(o.cause.Text)
+		}
+	})
+	return err
 }
 
 // obey carries out the order that is waiting, if any, with the line closed. It
 // reports whether a call is due even without traffic.
 func (d *daemon) obey() (callNow bool) {
-	o := d.signals.waiting()
+	o := d.stages.order
 	if o == nil {
 		return false
 	}
-	defer d.signals.done(o)
-	if o.free == nil {
-		return true
+	if o.free != nil {
+		d.awaitLoan(o)
 	}
+	d.stages.order = nil
+	return o.free == nil
+}
+
+// awaitLoan leaves the port to its borrower. Only an exit cuts that short.
+func (d *daemon) awaitLoan(o *order) {
 	d.journal.ended(o.cause)
 	d.systemd.status(o.cause.Text)
 	close(o.free)
-	for !d.signals.quit() {
-		ctx, end := d.signals.stage(signalsOnly)
-		select {
-		case <-o.returned:
-			end()
-			d.log.Info("The port is back")
-			return false
-		case <-ctx.Done():
-			end()
-		}
+	for returned := false; !returned && !d.stages.quitting; {
+		d.stages.await(signalsOnly, func(ctx context.Context) {
+			select {
+			case <-o.returned:
+				returned = true
+				d.log.Info("The port is back")
+			case <-ctx.Done():
+			}
+		})
 	}
-	return false
 }
 
 func (d *daemon) traces() []control.Trace {
-	traces, s := d.tap.Traces(), d.journal.status()
+	traces := d.tap.Traces()
 	for i := range traces {
-		traces[i].Interface, traces[i].Device = s.Interface, s.Device
+		traces[i].Interface, traces[i].Device = d.journal.iface, d.journal.device
 	}
 	return traces
 }

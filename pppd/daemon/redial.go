@@ -12,36 +12,36 @@ const minCall = time.Second
 
 // keepCalling makes calls until the options or a signal say to stop.
 func (d *daemon) keepCalling() exitStatus {
-	for failures := 0; !d.signals.quit(); {
-		if callNow := d.obey(); d.signals.quit() || d.config.Demand && !callNow && !d.awaitTraffic() {
+	for failures := 0; !d.stages.quitting; {
+		callNow := d.obey()
+		if d.stages.quitting || d.config.Demand && !callNow && !d.awaitTraffic() {
 			continue
 		}
 		began := time.Now()
-		c := &call{daemon: d}
+		c := &call{d: d}
 		status := statusOf(c.run())
-		if failures++; c.wasUp {
+		failures++
+		if c.wasUp {
 			failures = 0
 		}
 		switch {
-		case d.signals.quit() && d.opt.Persist:
+		case d.stages.quitting && d.opt.Persist:
 			return exitSignal
-		case d.signals.waiting() != nil:
+		case d.stages.order != nil:
 			failures = 0
 			continue
-		case !d.opt.Persist || status == exitOptions || d.network.isLost() || d.onStdio && status == exitHangup:
+		case !d.opt.Persist || status == exitOptions || d.host.isLost() || d.onStdio && status == exitHangup:
 			return status
 		case d.opt.MaxFail > 0 && failures >= d.opt.MaxFail:
 			d.log.Errorf("Giving up after %d failed calls; maxfail 0 would keep trying", failures)
 			return status
 		case status == exitPeerAuthFailed:
-			began = time.Now() // paces a peer that is guessing
+			began = time.Now() // slows a peer that is guessing
 		}
 		d.started()
 		if status != exitIdle {
 			d.holdOff(max(d.opt.Holdoff, minCall-time.Since(began)))
-			// What waited for a call that failed must not start the next.
-			d.iface.Flush()
-			d.traffic.forget()
+			d.host.flush() // what waited for a call that failed must not start the next
 		}
 	}
 	return exitSignal
@@ -50,39 +50,34 @@ func (d *daemon) keepCalling() exitStatus {
 // holdOff waits before the next call. A signal ends the wait. So does a device
 // that goes away, as it is to be opened as soon as it is back.
 func (d *daemon) holdOff(wait time.Duration) {
-	ctx, end := d.signals.stage(signalsAndOrders)
-	defer end()
-	ctx, cancel := context.WithTimeout(ctx, wait)
-	defer cancel()
 	if d.opt.Holdoff > 0 {
 		d.log.Infof("Waiting %v before the next call", d.opt.Holdoff)
 	}
-	for pause(ctx, devicePoll) && !d.deviceIsMissing() {
-	}
+	d.stages.await(signalsAndOrders, func(ctx context.Context) {
+		ctx, cancel := context.WithTimeout(ctx, wait)
+		defer cancel()
+		for pause(ctx, devicePoll) && !d.dialler.deviceIsMissing() {
+		}
+	})
 }
 
 // awaitTraffic returns false if a signal or an order comes first.
-func (d *daemon) awaitTraffic() bool {
+func (d *daemon) awaitTraffic() (wanted bool) {
 	d.started()
 	d.systemd.status("Waiting for traffic")
-	ctx, end := d.signals.stage(signalsAndOrders)
-	defer end()
-	select {
-	case <-d.traffic.wanted:
+	if d.host.isLost() {
+		return true // the call says why it cannot be made
+	}
+	demand := d.host.demand()
+	d.stages.await(signalsAndOrders, func(ctx context.Context) {
+		select {
+		case <-demand:
+			wanted = true
+		case <-ctx.Done():
+		}
+	})
+	if wanted && !d.host.isLost() {
 		d.log.Info("Starting link")
-	case <-d.network.gone: // the call says why it cannot be made
-	case <-ctx.Done():
-		return false
 	}
-	return true
-}
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	return wanted
 }

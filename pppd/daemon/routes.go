@@ -3,11 +3,9 @@
 package daemon
 
 import (
-	"pppq/pppd"
-	"pppq/pppd/control"
-	"pppq/pppd/daemon/internal/hooks"
-	"pppq/pppd/daemon/internal/options"
+	"pppq/lqm"
 	"pppq/pppd/daemon/internal/route"
+	"pppq/pppd/internal/quality"
 )
 
 // enable brings up the interface, with the routes that the options ask for. A
@@ -61,23 +59,23 @@ func (n *network) tune(s route.Setting) {
 
 // rankRoute puts the default route where the link's quality says it belongs.
 func (n *network) rankRoute(f *family) {
-	action := n.opt.Link.Quality.Action
+	effects := quality.Action(n.opt.Link.Quality.Action).Effects(n.verdict)
 	rank := route.Normal
 	switch {
 	case !f.hasRoute:
 		rank = route.Withdrawn
-	case !n.bad:
-	case !n.inCall:
-		// Waiting on demand: without traffic there would be no call, and so no recovery.
-	case action == pppd.ActionDemote:
+	case n.call == nil:
+		// The link waits on demand. Without a route there would be no traffic, no
+		// call, and so no recovery.
+	case effects.DemoteRoutes:
 		rank = route.Demoted
-	case action == pppd.ActionSuspend || action == pppd.ActionClose:
+	case effects.WithdrawRoutes:
 		rank = route.Withdrawn
 	}
 	was := f.route.Rank()
 	if err := f.route.Set(rank); err != nil {
 		n.warn(err)
-	} else if f.hasRoute && rank != was && (n.bad || f.announced) {
+	} else if f.hasRoute && rank != was && (n.verdict == lqm.Bad || f.announced) {
 		n.log.Info(map[route.Rank]string{
 			route.Withdrawn: "Default route withdrawn while quality is bad",
 			route.Demoted:   "Default route demoted while quality is bad",
@@ -86,25 +84,8 @@ func (n *network) rankRoute(f *family) {
 	}
 }
 
-// judge acts on a change of quality. The good hook undoes the bad one, so it
-// does not run for a link that was never bad.
-func (n *network) judge(r control.Record) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	hook := options.LQMBad
-	switch {
-	case r.Quality == control.QualityBad:
-		n.bad = true
-	case r.Quality == control.QualityGood && n.bad:
-		n.bad, hook = false, options.LQMGood
-	default:
-		return
-	}
+func (n *network) setVerdict(verdict lqm.Quality) {
+	n.verdict = verdict
 	n.rankRoute(&n.ipv4)
 	n.rankRoute(&n.ipv6)
-	agreed := n.ipv4.Network
-	if !agreed.Local.IsValid() {
-		agreed = n.ipv6.Network
-	}
-	n.scripts.runIP(hooks.Quality, hook, agreed, qualityVariables(r, n.opt.Link.Quality.Action))
 }

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"pppq/pppd"
@@ -28,7 +27,9 @@ type variables map[string]string
 // list applies the set and unset options, which have the last word.
 func (v variables) list(overrides map[string]*string) []string {
 	for name, value := range overrides {
-		if delete(v, name); value != nil {
+		if value == nil {
+			delete(v, name)
+		} else {
 			v[name] = *value
 		}
 	}
@@ -45,7 +46,6 @@ type scripts struct {
 	runner *hooks.Runner
 	iface  string
 
-	mu      sync.Mutex
 	line    *transport.Line // of the latest call
 	started time.Time       // when its negotiation began
 	env     variables
@@ -73,34 +73,20 @@ func (s *scripts) reset(device string, speed int) {
 
 // begin forgets the variables of the call before.
 func (s *scripts) begin(line *transport.Line) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	s.line = line
 	s.reset(line.Name(), cmp.Or(line.Rate(), s.opt.Line.Port.Speed))
 }
 
-func (s *scripts) startClock() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.started = time.Now()
-}
+func (s *scripts) startClock() { s.started = time.Now() }
 
-func (s *scripts) connectTime() time.Duration {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return time.Since(s.started)
-}
+func (s *scripts) connectTime() time.Duration { return time.Since(s.started) }
 
 // set adds variables for the rest of the call.
-func (s *scripts) set(more variables) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	maps.Copy(s.env, more)
-}
+func (s *scripts) set(more variables) { maps.Copy(s.env, more) }
 
 // commandEnv is the environment of connect and its like: our own, less what
 // systemd meant for us alone.
-func (s *scripts) commandEnv(morePath string) []string {
+func commandEnv(o *options.Options, morePath string) []string {
 	env := variables{}
 	for _, pair := range os.Environ() {
 		if name, value, _ := strings.Cut(pair, "="); name != "NOTIFY_SOCKET" && !strings.HasPrefix(name, "WATCHDOG_") {
@@ -110,7 +96,7 @@ func (s *scripts) commandEnv(morePath string) []string {
 	if morePath != "" {
 		env["PATH"] = cmp.Or(env["PATH"], "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin") + ":" + morePath
 	}
-	return env.list(s.opt.Env)
+	return env.list(o.Env)
 }
 
 func (s *scripts) path(h options.Hook) (path string, optional bool) {
@@ -123,8 +109,6 @@ func (s *scripts) path(h options.Hook) (path string, optional bool) {
 
 // run queues a hook. args gets the device and the speed.
 func (s *scripts) run(lane hooks.Lane, h options.Hook, extra variables, args func(device, speed string) []string) <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	env := maps.Clone(s.env)
 	maps.Copy(env, extra)
 	hook := hooks.Hook{Args: args(s.env["DEVICE"], s.env["SPEED"]), Env: env.list(s.opt.Env)}
@@ -164,8 +148,6 @@ func addressText(a netip.Addr) string {
 
 // totals are the variables of the hooks that mark an end.
 func (s *scripts) totals() variables {
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	sent, received := s.line.Counts()
 	return variables{
 		"CONNECT_TIME": strconv.Itoa(int(time.Since(s.started).Seconds())),

@@ -3,6 +3,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -11,7 +12,7 @@ import (
 	"time"
 
 	"pppq/internal/server"
-	"pppq/pppd"
+	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/hooks"
 	"pppq/pppd/daemon/internal/pidfile"
 	"pppq/pppd/daemon/internal/spool"
@@ -34,46 +35,34 @@ func (d *daemon) setUp(plugins []Plugin) error {
 	if err := d.openFiles(); err != nil {
 		return err
 	}
-	setUpOurSide := d.setUpInterface
+	d.config.Log = d.log.Logger
+	d.config.OnRecord = func(r control.Record) { d.loop.do(func() { d.record(r) }) }
 	if d.opt.Shim {
-		setUpOurSide = d.setUpShim
+		return d.setUpShim()
 	}
-	if err := setUpOurSide(); err != nil {
-		return err
-	}
-	d.journal.name(d.name, d.opt.Line.Device)
-	d.serveStatus()
-	d.chat.name = d.name + ".bin"
-	d.atExit(d.chat.remove)
-
-	runner := hooks.NewRunner(d.log, hookPatience)
-	d.atExit(func() { runner.Close(d.opt.ChildTimeout) })
-	d.scripts = newScripts(d.opt, runner, d.name)
-	d.network = newNetwork(d.opt, d.log, d.tun, d.scripts)
-	d.config.Log, d.config.OnRecord = d.log.Logger, d.record
-	if d.opt.Shim {
-		return nil
-	}
-	return d.startNetwork()
+	return d.setUpNetwork()
 }
 
-func (d *daemon) setUpInterface() error {
+// setUpNetwork makes the kernel's network the host side.
+func (d *daemon) setUpNetwork() error {
 	d.supervise()
-	if err := d.createInterface(); err != nil {
+	iface, err := d.createInterface()
+	if err != nil {
 		return err
 	}
-	d.name = d.tun.Name()
-	d.setUpAddresses()
+	d.name = iface.Name()
+	d.setUpAddresses(iface)
 	d.writePIDFiles()
-	return d.setUpAuth()
-}
-
-func (d *daemon) startNetwork() error {
-	d.atExit(d.network.close)
-	d.iface, d.traffic = pppd.NewInterface(d.network), d.network.traffic
-	go d.traffic.forward(d.tun, d.iface, d.network.lost)
+	if err := d.setUpAuth(); err != nil {
+		return err
+	}
+	d.startServices()
+	n := newNetwork(d.opt, d.log, d.loop, iface, d.scripts)
+	d.host = n
+	d.atExit(n.close)
+	d.loop.spawn(n.forward)
 	if d.config.Demand {
-		if err := d.network.standBy(d.config.IPCP); err != nil {
+		if err := n.standBy(d.config.IPCP); err != nil {
 			return err
 		}
 	}
@@ -81,6 +70,29 @@ func (d *daemon) startNetwork() error {
 		d.systemd.notify("READY=1")
 	}
 	return nil
+}
+
+// startServices starts the socket, the dialler and the hooks, once the link has a name.
+func (d *daemon) startServices() {
+	d.journal.iface, d.journal.device = d.name, d.opt.Line.Device
+	d.serveStatus()
+
+	dialler := &scriptDialler{
+		opt: d.opt, log: d.log, systemd: d.systemd, onStdio: d.onStdio,
+		chat: builtinChat{name: d.name + ".bin"}, recording: d.recording,
+		awaitingDevice: func(err error) {
+			d.loop.do(func() {
+				d.journal.ended(err)
+				d.started()
+			})
+		},
+	}
+	d.dialler = dialler
+	d.atExit(dialler.chat.remove)
+
+	runner := hooks.NewRunner(d.log, hookPatience)
+	d.atExit(func() { d.loop.await(func() { runner.Close(d.opt.ChildTimeout) }) })
+	d.scripts = newScripts(d.opt, runner, d.name)
 }
 
 func (d *daemon) describeOptions() {
@@ -128,36 +140,35 @@ func (d *daemon) appendTo(option, path string, perm fs.FileMode) (*spool.Spool, 
 	return s, nil
 }
 
-func (d *daemon) createInterface() (err error) {
+func (d *daemon) createInterface() (*tun.Interface, error) {
 	const firstFree = "ppp%d"
-	switch o := d.opt; {
-	case o.Interface != "":
-		d.tun, err = tun.Create(o.Interface)
-	case o.Unit >= 0:
-		if d.tun, err = tun.Create("ppp" + strconv.Itoa(o.Unit)); errors.Is(err, tun.ErrNameTaken) {
-			d.log.Warnf("Couldn't allocate PPP unit %d as it is already in use", o.Unit)
-			d.tun, err = tun.Create(firstFree)
-		}
-	default:
-		d.tun, err = tun.Create(firstFree)
+	name := firstFree
+	if d.opt.Unit >= 0 {
+		name = "ppp" + strconv.Itoa(d.opt.Unit)
+	}
+	iface, err := tun.Create(cmp.Or(d.opt.Interface, name))
+	if errors.Is(err, tun.ErrNameTaken) && d.opt.Interface == "" && d.opt.Unit >= 0 {
+		d.log.Warnf("Couldn't allocate PPP unit %d as it is already in use", d.opt.Unit)
+		iface, err = tun.Create(firstFree)
 	}
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		return failure{exitNotRoot, err}
+		return nil, failure{exitNotRoot, err}
 	case errors.Is(err, tun.ErrUnavailable):
-		return failure{exitNoKernel, err}
+		return nil, failure{exitNoKernel, err}
 	case err != nil:
-		return err
+		return nil, err
 	}
-	d.atExit(func() { _ = d.tun.Close() })
-	return nil
+	d.atExit(func() { _ = iface.Close() })
+	return iface, nil
 }
 
 // setUpAddresses settles what depends on the interface.
-func (d *daemon) setUpAddresses() {
-	d.config.IPCP.StandIn = placeholder(64, d.tun.Name())
-	if c := &d.config.IPV6CP; c.Enabled && !d.config.IPCP.Disabled && !d.tun.HasIPv6() {
-		if c.Enabled = false; !c.Optional {
+func (d *daemon) setUpAddresses(iface *tun.Interface) {
+	d.config.IPCP.StandIn = placeholder(64, iface.Name())
+	if c := &d.config.IPV6CP; c.Enabled && !d.config.IPCP.Disabled && !iface.HasIPv6() {
+		c.Enabled = false
+		if !c.Optional {
 			d.log.Warn("IPv6 is off: the kernel lacks it, or net.ipv6.conf.default.disable_ipv6 is set")
 		}
 	}
@@ -169,7 +180,10 @@ func (d *daemon) serveStatus() {
 		d.log.Warnf("pppq status will not show this link: %v; set PPPQ_RUN to a folder that can be written", err)
 	} else {
 		d.server = s
-		d.atExit(func() { d.tap.Close(); s.Close() })
+		d.atExit(func() {
+			d.tap.Close()
+			d.loop.await(s.Close) // its clients may be waiting for the loop
+		})
 	}
 }
 

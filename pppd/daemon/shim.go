@@ -7,26 +7,36 @@ import (
 	"io"
 	"path/filepath"
 
+	"pppq/lqm"
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/transport"
 )
 
-// setUpShim takes the place of setUpInterface below a stock pppd, which is on our
-// standard input and output, and keeps the interface, routes and pid files.
-func (d *daemon) setUpShim() (err error) {
+// stockPppd is the host side of a shim: a pppd on our standard input and output.
+// It keeps the interface, the routes and the pid files, so little is left to us.
+type stockPppd struct{ line *transport.Line }
+
+func (d *daemon) setUpShim() error {
 	l := d.opt.Line
 	d.name = cmp.Or(d.opt.Interface, "shim-"+filepath.Base(cmp.Or(l.Device, l.Socket, "pty")))
-	if d.above, err = transport.OpenStdio(); err != nil {
+	line, err := transport.OpenStdio()
+	if err != nil {
 		return err
 	}
-	d.atExit(d.above.Close)
+	d.atExit(line.Close)
+	d.startServices()
+	d.host = stockPppd{line}
 	return nil
 }
 
-// newLink makes a link of our own, or one that relays pppd's.
-func (c *call) newLink(line io.ReadWriteCloser) (*pppd.Link, error) {
-	if c.opt.Shim {
-		return pppd.NewShim(line, c.above.Lend(), c.config)
-	}
-	return pppd.NewLink(line, c.iface, c.config)
+func (p stockPppd) newLink(line io.ReadWriteCloser, cfg pppd.Config) (*pppd.Link, error) {
+	return pppd.NewShim(line, p.line.Lend(), cfg)
 }
+
+func (stockPppd) beginCall(callEvents)    {}
+func (stockPppd) endCall() bool           { return false }
+func (stockPppd) setVerdict(lqm.Quality)  {}
+func (stockPppd) addresses() pppd.Network { return pppd.Network{} }
+func (stockPppd) demand() <-chan struct{} { return nil }
+func (stockPppd) flush()                  {}
+func (stockPppd) isLost() bool            { return false }

@@ -3,16 +3,15 @@
 package daemon
 
 import (
-	"errors"
 	"io"
-	"os"
 	"sync/atomic"
 	"time"
 
 	"pppq/pppd"
 )
 
-// traffic watches the IP packets, for idle and demand.
+// traffic watches the IP packets, for idle and demand. Packets do not pass through
+// the loop, so it is safe for any goroutine.
 type traffic struct {
 	epoch time.Time
 	last  atomic.Int64 // the time of the last packet, since epoch
@@ -24,28 +23,40 @@ type traffic struct {
 
 func newTraffic() *traffic { return &traffic{epoch: time.Now(), wanted: make(chan struct{}, 1)} }
 
-// forward queues each packet from the kernel until tun is closed. It never
+// forward queues each packet from the kernel until reading fails. It never
 // stalls, so that packets wait, and are dropped, where the link counts them.
-func (t *traffic) forward(tun io.Reader, iface *pppd.Interface, lost func()) {
+func (t *traffic) forward(tun io.Reader, iface *pppd.Interface) error {
 	buf := make([]byte, 1<<16)
 	for {
 		n, err := tun.Read(buf)
 		if err != nil {
-			if !errors.Is(err, os.ErrClosed) {
-				lost()
-			}
-			return
+			return err
 		}
 		if t.holds(buf[:n]) {
 			continue
 		}
 		iface.Send(buf[:n])
 		if t.saw(buf[:n]) {
-			select {
-			case t.wanted <- struct{}{}:
-			default:
-			}
+			t.want()
 		}
+	}
+}
+
+// deliver hands a packet from the peer to the kernel.
+func (t *traffic) deliver(tun io.Writer, packet []byte) error {
+	if t.holds(packet) {
+		return nil
+	}
+	t.saw(packet)
+	_, err := tun.Write(packet)
+	return err
+}
+
+// want asks for the line.
+func (t *traffic) want() {
+	select {
+	case t.wanted <- struct{}{}:
+	default:
 	}
 }
 

@@ -116,14 +116,16 @@ func (d *daemon) record(r control.Record) {
 }
 
 // qualityChanged moves the routes, and then runs lqm-bad or lqm-good. The good
-// hook undoes the bad one, so it does not run for a link that was never bad.
+// hook undoes the bad one, so it does not run for a link that was never bad. It
+// does run when a plugin's policy goes from bad to unknown, as the link then ends
+// its own part of the action.
 func (d *daemon) qualityChanged(r control.Record) {
 	verdict, hook := lqm.Good, options.LQMGood
 	switch {
 	case r.Quality == control.QualityBad:
 		verdict, hook = lqm.Bad, options.LQMBad
 		d.tap.Mark(r.Text)
-	case r.Quality != control.QualityGood || !d.ranBadHook:
+	case !d.ranBadHook:
 		return
 	}
 	d.ranBadHook = verdict == lqm.Bad

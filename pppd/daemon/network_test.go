@@ -92,6 +92,19 @@ func TestRoutesFollowQuality(t *testing.T) {
 	}
 }
 
+func TestRouteReturnsWhenAPolicyWithdrawsItsVerdict(t *testing.T) {
+	addLAN(t, "200")
+	n, dir := startNetwork(t, "defaultroute defaultroute-metric 100 lqm-action suspend")
+	dir.hook(t, "lqm-good", "$LQM_QUALITY")
+	must(t, n.up(agreed))
+	d := &daemon{host: n, scripts: n.scripts}
+	d.qualityChanged(verdict(control.QualityBad))
+	wantUplink(t, "while bad", "lan")
+	d.qualityChanged(verdict(control.QualityUnknown))
+	wantUplink(t, "once unknown", "wan")
+	dir.await(t, "calls", "lqm-good unknown")
+}
+
 func TestExistingDefaultRoute(t *testing.T) {
 	for args, want := range map[string]string{"": "lan", "defaultroute-metric 0": "lan", "replacedefaultroute": "wan"} {
 		t.Run(args, func(t *testing.T) {

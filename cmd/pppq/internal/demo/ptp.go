@@ -44,7 +44,7 @@ func (s *show) probePath(ctx context.Context) error {
 	defer stop()
 
 	feedback := netip.AddrPortFrom(addressB, ptpoverppp.FeedbackPort)
-	listener, err := s.b.host.ListenUDPAddrPort(feedback)
+	listener, err := s.b.host.ListenPacket("udp", feedback.String())
 	if err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func (s *show) probePath(ctx context.Context) error {
 	defer receiver.Close()
 	workers.Go(func() { s.b.routeProbes(ctx, receiver) })
 
-	conn, err := s.a.host.DialUDPAddrPort(netip.AddrPortFrom(addressA, 0), feedback)
+	conn, err := s.a.host.Dial(ctx, "udp", feedback.String())
 	if err != nil {
 		return err
 	}
@@ -88,13 +88,13 @@ func scaled(n *uint64, unit uint64) string {
 // load sends steady UDP from A to B.
 func (s *show) load(ctx context.Context) {
 	to := netip.AddrPortFrom(addressB, loadPort)
-	sink, err := s.b.host.ListenUDPAddrPort(to)
+	sink, err := s.b.host.ListenPacket("udp", to.String())
 	if err != nil {
 		s.abort(err)
 		return
 	}
 	defer sink.Close()
-	conn, err := s.a.host.DialUDPAddrPort(netip.AddrPortFrom(addressA, 0), to)
+	conn, err := s.a.host.Dial(ctx, "udp", to.String())
 	if err != nil {
 		s.abort(err)
 		return
@@ -148,7 +148,7 @@ type rawPort struct {
 }
 
 func (p rawPort) Write(packet []byte) (int, error) {
-	p.host.iface.Send(packet)
+	p.host.Interface().Send(packet)
 	return len(packet), nil
 }
 

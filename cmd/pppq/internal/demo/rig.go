@@ -74,21 +74,20 @@ func linkConfig(local, remote netip.Addr) pppd.Config {
 }
 
 func (r *rig) start(ctx context.Context, name, device string, config pppd.Config) (*station, error) {
-	host, err := newHost(config.IPCP.Local, config.LCP.MRU)
-	if err != nil {
-		return nil, err
-	}
 	port, err := serialio.Open(device, serialio.Config{Speed: baud})
 	if err != nil {
 		return nil, err
 	}
-	s := &station{host: host}
+	s := &station{host: newHost(config.IPCP.Local)}
 	config.OnRecord = s.record
-	if s.link, err = pppd.NewLink(port, host.iface, config); err != nil {
-		_ = port.Close()
+	if s.link, err = pppd.NewLink(port, s.host.Interface(), config); err != nil {
+		_, _ = port.Close(), s.host.Close()
 		return nil, err
 	}
-	r.links.Go(func() { r.abort(fmt.Errorf("the link at %s ended: %w", name, s.link.Run(ctx))) })
+	r.links.Go(func() {
+		defer s.host.Close()
+		r.abort(fmt.Errorf("the link at %s ended: %w", name, s.link.Run(ctx)))
+	})
 	return s, nil
 }
 
@@ -115,5 +114,5 @@ func (s *station) history() []control.Record {
 // ready reports whether IP is up and loss is being measured in both directions.
 func (s *station) ready() bool {
 	status := s.link.Status()
-	return s.host.up.Load() && status.In.PacketsLost != nil && status.Out.PacketsLost != nil
+	return status.Local != nil && status.In.PacketsLost != nil && status.Out.PacketsLost != nil
 }

@@ -77,12 +77,12 @@ func (s *show) testStream(ctx context.Context) error {
 
 func (s *show) sendStream(ctx context.Context) (session *stamp.Session, reflected int64, err error) {
 	target := netip.AddrPortFrom(addressB, stamp.Port)
-	far, err := s.b.host.ListenUDPAddrPort(target)
+	far, err := s.b.host.ListenPacket("udp", target.String())
 	if err != nil {
 		return nil, 0, err
 	}
 	defer far.Close()
-	near, err := s.a.host.ListenUDPAddrPort(netip.AddrPortFrom(addressA, 0))
+	near, err := s.a.host.ListenPacket("udp", ":0")
 	if err != nil {
 		return nil, 0, err
 	}

@@ -61,13 +61,13 @@ func startTraffic(ctx context.Context, a, b *host, fail func(error)) (*traffic, 
 }
 
 func connect(ctx context.Context, a, b *host) (client, server net.Conn, err error) {
-	listener, err := b.ListenTCPAddrPort(netip.AddrPortFrom(b.address, 0))
+	listener, err := b.Listen("tcp", netip.AddrPortFrom(b.address, 0).String())
 	if err != nil {
 		return nil, nil, err
 	}
 	defer listener.Close()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	if client, err = a.DialContext(ctx, "tcp", listener.Addr().String()); err != nil {
+	if client, err = a.Dial(ctx, "tcp", listener.Addr().String()); err != nil {
 		return nil, nil, err
 	}
 	if server, err = listener.Accept(); err != nil {

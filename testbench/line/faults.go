@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 )
 
@@ -15,6 +16,9 @@ type faults struct {
 	account       *Account
 	cut, sevenBit bool
 	swallow       uint32
+	framing       bool
+	misframed     []int // the octets of the run in hand that lost a start or stop bit
+	dropPacket    chance
 
 	bitError, burstError, dropByte, insertByte, dropFrame chance
 	spells                                                spells
@@ -37,11 +41,14 @@ func newFaults(seed uint64, d Direction, account *Account) faults {
 		insertByte: chance{rand: stream()},
 		dropFrame:  chance{rand: stream()},
 		spells:     spells{rand: stream()},
+		dropPacket: chance{rand: stream()},
 	}
 }
 
 func (f *faults) set(t time.Duration, s Settings) {
 	f.cut, f.sevenBit, f.swallow = s.Cut, s.SevenBit, s.Swallow
+	f.framing = s.FramingErrors
+	f.dropPacket.set(s.DropPacket)
 	f.bitError.set(s.BitErrorRate)
 	f.burstError.set(s.Burst.BitErrorRate)
 	f.dropByte.set(s.DropByte)
@@ -61,7 +68,7 @@ func (f *faults) apply(out *bytes.Buffer, p []byte, when pace) {
 		n, dropped := f.nextRun(p)
 		if !dropped {
 			f.invertBits(p[:n], when)
-			f.dropBytes(out, f.filter(p[:n]))
+			f.dropBytes(out, f.filter(f.dropMisframed(p[:n])))
 		}
 		p = p[n:]
 		when.send(n)
@@ -92,20 +99,38 @@ func (f *faults) nextRun(p []byte) (n int, dropped bool) {
 }
 
 func (f *faults) invertBits(p []byte, when pace) {
-	for len(p) > 0 {
+	width := 8
+	if f.framing {
+		width = 10 // the last two stand for the start and the stop bit
+	}
+	for done := 0; done < len(p); {
 		bad, until := f.spells.at(when.after(1))
 		noise := &f.bitError
 		if bad {
 			noise = &f.burstError
 		}
-		n := when.by(until, len(p))
-		for bit := noise.misses(8 * n); bit < 8*n; bit += 1 + noise.misses(8*n-bit-1) {
-			p[bit/8] ^= 1 << (bit % 8)
+		n := when.by(until, len(p)-done)
+		for bit := noise.misses(width * n); bit < width*n; bit += 1 + noise.misses(width*n-bit-1) {
+			if i := done + bit/width; bit%width < 8 {
+				p[i] ^= 1 << (bit % width)
+			} else {
+				f.misframed = append(f.misframed, i)
+			}
 			f.account.BitErrors++
 		}
-		p = p[n:]
+		done += n
 		when.send(n)
 	}
+}
+
+// dropMisframed removes from p, in place, the octets that a UART could not frame.
+func (f *faults) dropMisframed(p []byte) []byte {
+	for _, i := range slices.Backward(slices.Compact(f.misframed)) {
+		p = slices.Delete(p, i, i+1)
+		f.account.BytesDropped++
+	}
+	f.misframed = f.misframed[:0]
+	return p
 }
 
 // filter does, in place, what a path that is not transparent does.

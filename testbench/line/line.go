@@ -1,5 +1,6 @@
-// Package line simulates a full-duplex asynchronous serial line: its speed,
-// its delay, the buffer that hides in a modem or an adapter, and its faults.
+// Package line simulates an asynchronous serial line: its speed, its delay, the
+// buffer that hides in a modem or an adapter, and its faults. It may be a pair
+// of wires, a pair of radios, or a bus that both ends share.
 //
 // A line keeps its own account of the PPP frames that went in and of those that
 // came out whole. It shares no code with the framer or with Link Quality
@@ -15,7 +16,7 @@ import (
 	"time"
 )
 
-// Direction is one of the two independent halves of a line.
+// Direction is one of the two halves of a line.
 type Direction int
 
 // The directions, named for the end that writes and the end that reads.
@@ -40,11 +41,39 @@ type Settings struct {
 	// Delay is the time from an octet's last bit leaving to its arrival.
 	Delay time.Duration
 	// Buffer is how many octets may wait for the line before Write blocks.
-	// 0 gives the 16 of a UART, or 10 ms of line time if that is more.
+	// 0 gives the 16 of a UART, or 10 ms of line time if that is more. In a
+	// radio, 0 gives 1024.
 	Buffer int
+
+	// Any of the next five puts a radio between the port and the wire.
+
+	// AirBaud is the radio's speed, where Baud is its port's. 0 means Baud.
+	AirBaud int
+	// Overflow drops what does not fit Buffer, where Write would have blocked.
+	Overflow bool
+	// Packet is the most octets that the radio sends, and delivers, at a time.
+	// 0 gives 128 with HalfDuplex or DropPacket, and otherwise a steady stream.
+	Packet int
+	// DropPacket is the probability that each of those packets vanishes.
+	DropPacket float64
+	// HalfDuplex makes the radio wait while the other one sends. When both have
+	// data they take turns, a packet each.
+	HalfDuplex bool
+
+	// Bus loses each octet that is sent while the other end is sending too. It
+	// has no effect on a radio.
+	Bus bool
+	// Echo makes a Bus on which the sender also reads what it sends, but for
+	// what collides.
+	Echo bool
+	// Turn is how long a HalfDuplex radio takes to begin after the other has had
+	// the air, or how long an end still holds a Bus after its last octet.
+	Turn time.Duration
 
 	// BitErrorRate is the probability that each data bit is inverted.
 	BitErrorRate float64
+	// FramingErrors lets bit errors hit start and stop bits too, which loses the octet.
+	FramingErrors bool
 	// DropByte is the probability that each octet vanishes.
 	DropByte float64
 	// InsertByte is the probability that a random octet appears before each one.
@@ -129,10 +158,14 @@ type Account struct {
 
 	BytesSent     int64
 	BitErrors     int64 // bits inverted, in bursts or not, or cleared by SevenBit
-	BytesDropped  int64 // by DropByte or Swallow
+	BytesDropped  int64 // by DropByte, Swallow or FramingErrors
 	BytesInserted int64 // by InsertByte
 	FramesDropped int64 // by DropFrame
 	BytesCut      int64 // sent while the line was cut
+
+	BytesOverflowed int64 // by Overflow
+	PacketsDropped  int64 // by DropPacket
+	BytesCollided   int64 // on a Bus
 }
 
 // Line is a simulated line. Its methods are safe for concurrent use.
@@ -146,9 +179,12 @@ type Line struct {
 func New(config Config) *Line {
 	l := new(Line)
 	start := time.Now()
-	ab := newWire(&l.mu, start, config, AtoB, config.AtoB)
-	ba := newWire(&l.mu, start, config, BtoA, config.BtoA)
+	shared := new(medium)
+	ab := newWire(&l.mu, start, shared, config, AtoB, config.AtoB)
+	ba := newWire(&l.mu, start, shared, config, BtoA, config.BtoA)
+	ab.other, ba.other = ba, ab
 	l.wires = [...]*wire{AtoB: ab, BtoA: ba}
+	shared.wires = l.wires
 	l.a = End{mu: &l.mu, out: ab, in: ba}
 	l.b = End{mu: &l.mu, out: ba, in: ab}
 	return l

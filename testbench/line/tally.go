@@ -19,18 +19,23 @@ type tally struct {
 	last Frame // the latest, which carries the totals
 
 	raw     []byte // since the last flag, cut short if it is too long for a frame
+	echo    bool   // raw began with the reader's own octets
 	scratch []byte
 }
 
 func (t *tally) inFrame() bool { return len(t.raw) > 0 }
 
-// scan takes the next octets. ignore is as in [Settings].
-func (t *tally) scan(p []byte, ignore uint32) {
+// scan takes the next octets. ignore is as in [Settings]. Frames that are an
+// echo are not counted.
+func (t *tally) scan(p []byte, ignore uint32, echo bool) {
 	for len(p) > 0 {
 		run, rest, closed := bytes.Cut(p, []byte{flag})
+		if !t.inFrame() {
+			t.echo = echo
+		}
 		t.raw = append(t.raw, run[:min(len(run), maxEscapedFrame+1-len(t.raw))]...)
 		if closed {
-			if t.check(t.raw) || ignore != 0 && t.check(without(t.raw, ignore)) {
+			if !t.echo && (t.check(t.raw) || ignore != 0 && t.check(without(t.raw, ignore))) {
 				t.count()
 			}
 			t.raw = t.raw[:0]

@@ -27,7 +27,7 @@ const (
 
 // wire is one direction of a line:
 //
-//	Write -> queue -> sent -> faults -> flight -> arrived -> Read
+//	Write -> queue -> sent -> [radio or bus] -> faults -> flight -> arrived -> Read
 //
 // It has no goroutine. Whoever touches it calls advance, which does all that
 // has come due and sets a timer for what comes next. The line's lock guards it.
@@ -39,6 +39,11 @@ type wire struct {
 	wake    time.Duration // when the timer fires
 	changes []Change      // still to come, in order
 	grain   time.Duration
+
+	medium  *medium
+	other   *wire
+	radio   radio
+	driving []span // recent times on a bus
 
 	settings Settings
 	pace     pace
@@ -60,6 +65,7 @@ type wire struct {
 	unread int
 	pieces []piece // those from next on divide up what is on its way
 	next   int
+	due    piece // the last of the sender's to be delivered
 
 	senderClosed, receiverClosed bool
 }
@@ -69,10 +75,12 @@ type piece struct {
 	due            time.Duration
 	size           int   // after faults
 	frames, octets int64 // sent, up to the end of this piece
+	echo           bool  // the reader's own octets, which have no totals
 }
 
-func newWire(mu *sync.Mutex, epoch time.Time, config Config, d Direction, s Settings) *wire {
+func newWire(mu *sync.Mutex, epoch time.Time, m *medium, config Config, d Direction, s Settings) *wire {
 	w := &wire{
+		medium:  m,
 		epoch:   epoch,
 		wake:    never,
 		grain:   cmp.Or(max(config.Grain, 0), defaultGrain),
@@ -84,6 +92,7 @@ func newWire(mu *sync.Mutex, epoch time.Time, config Config, d Direction, s Sett
 	for _, c := range config.Changes {
 		if c.Direction == d {
 			w.changes = append(w.changes, c)
+			m.expect(c.Settings)
 		}
 	}
 	slices.SortStableFunc(w.changes, func(a, b Change) int { return cmp.Compare(a.At, b.At) })
@@ -98,11 +107,28 @@ func (w *wire) advance() time.Duration {
 		w.wakeAt(never, now)
 		return now
 	}
-	for len(w.changes) > 0 && w.changes[0].At <= now {
+	if w.medium.inUse {
+		wake := w.medium.advance(now)
+		w.notify(now, wake)
+		w.other.notify(now, wake)
+		return now
+	}
+	w.medium.at = now
+	w.applyChanges(now)
+	w.notify(now, w.sendPieces(now))
+	return now
+}
+
+func (w *wire) applyChanges(t time.Duration) {
+	for len(w.changes) > 0 && w.changes[0].At <= t {
 		w.change(max(w.changes[0].At, 0), w.changes[0].Settings)
 		w.changes = w.changes[1:]
 	}
-	wake := w.sendPieces(now)
+}
+
+// notify wakes the reader and the writer if they can go on, and sets the timer
+// for wake at the latest.
+func (w *wire) notify(now, wake time.Duration) {
 	if w.next < len(w.pieces) {
 		wake = min(wake, w.pieces[w.next].due)
 	}
@@ -125,7 +151,6 @@ func (w *wire) advance() time.Duration {
 		w.readable.Broadcast()
 	}
 	w.wakeAt(wake, now)
-	return now
 }
 
 func (w *wire) wakeAt(t, now time.Duration) {
@@ -160,8 +185,17 @@ func (w *wire) change(t time.Duration, s Settings) {
 	if baud := int64(max(s.Baud, 0)); baud != w.pace.baud {
 		w.pace = pace{baud: baud, start: t}
 	}
-	w.maxPiece = max(w.pace.octetsIn(w.grain, maxWrite), 1)
+	w.medium.expect(s)
+	w.radio.set(t, s)
+	grain := w.grain
 	w.buffer = s.Buffer
+	if s.isRadio() || s.isBus() {
+		grain = min(grain, defaultGrain) // when octets arrive decides what becomes of others
+	}
+	if s.isRadio() {
+		w.buffer = 0 // the setting is the radio's, and the port has a UART's
+	}
+	w.maxPiece = max(w.pace.octetsIn(grain, maxWrite), 1)
 	if w.buffer <= 0 {
 		w.buffer = max(w.pace.octetsIn(bufferTime, 4096), minBuffer)
 	}
@@ -184,7 +218,7 @@ func (w *wire) sendPieces(t time.Duration) time.Duration {
 	for {
 		w.deliver(t)
 		wasStalled := w.stalled
-		w.stalled = w.unread >= maxUnread || w.flight.Len() >= maxInFlight || len(w.pieces)-w.next >= maxPieces
+		w.stalled = w.congested() || w.radio.room() == 0 && !w.settings.Overflow
 		if w.stalled || w.queue.Len() == 0 {
 			return never
 		}
@@ -198,6 +232,14 @@ func (w *wire) sendPieces(t time.Duration) time.Duration {
 		w.send(n)
 	}
 }
+
+// congested reports whether too much is unread or on its way to send more.
+func (w *wire) congested() bool {
+	return w.unread >= maxUnread || w.flight.Len() >= maxInFlight || len(w.pieces)-w.next >= maxPieces
+}
+
+// idle reports whether nothing is waiting to be sent.
+func (w *wire) idle() bool { return w.queue.Len() == 0 && w.radio.buffer.Len() == 0 }
 
 // pieceSize measures the queue up to its first closing flag, or to the grain.
 func (w *wire) pieceSize() int {
@@ -219,12 +261,24 @@ func (w *wire) send(n int) {
 		return
 	}
 	p := w.queue.Next(n)
-	w.sent.scan(p, 0)
+	w.sent.scan(p, 0, false)
 	w.account.BytesSent += int64(n)
 	w.account.FramesSent, w.account.OctetsSent = w.sent.last.Frames, w.sent.last.Octets
 
+	if w.settings.isRadio() || w.radio.buffer.Len() > 0 {
+		w.radio.accept(p, w.settings.Overflow, &w.account)
+		w.pace.send(n)
+		return
+	}
+	w.radio.passed.frames, w.radio.passed.octets = w.account.FramesSent, w.account.OctetsSent
+
 	before := w.flight.Len()
-	w.faults.apply(&w.flight, p, w.pace)
+	if w.settings.isBus() {
+		w.noteDriving(n)
+		w.sendOnBus(p)
+	} else {
+		w.faults.apply(&w.flight, p, w.pace)
+	}
 	w.pace.send(n)
 	w.pieces = append(w.pieces, piece{
 		due:    w.pace.after(0) + w.settings.Delay,
@@ -239,9 +293,12 @@ func (w *wire) send(n int) {
 func (w *wire) deliver(t time.Duration) {
 	for ; w.next < len(w.pieces) && w.pieces[w.next].due <= t; w.next++ {
 		p, a := w.pieces[w.next], &w.account
-		w.arrived.scan(w.flight.Bytes()[w.unread:][:p.size], w.settings.Ignore)
+		w.arrived.scan(w.flight.Bytes()[w.unread:][:p.size], w.settings.Ignore, p.echo)
 		a.FramesArrived, a.OctetsArrived = w.arrived.last.Frames, w.arrived.last.Octets
-		a.FramesLost, a.OctetsLost = p.frames-a.FramesArrived, p.octets-a.OctetsArrived
+		if !p.echo {
+			w.due = p
+		}
+		a.FramesLost, a.OctetsLost = w.due.frames-a.FramesArrived, w.due.octets-a.OctetsArrived
 		if w.receiverClosed {
 			w.flight.Next(p.size)
 		} else {
@@ -254,6 +311,9 @@ func (w *wire) deliver(t time.Duration) {
 }
 
 func (w *wire) read(p []byte) int {
+	if w.stalled && w.medium.inUse {
+		w.advance() // the room that this read makes was not there before now
+	}
 	n := copy(p, w.flight.Next(min(len(p), w.unread)))
 	w.unread -= n
 	if w.stalled {
@@ -264,7 +324,7 @@ func (w *wire) read(p []byte) int {
 
 // drained reports whether nothing more can ever arrive.
 func (w *wire) drained() bool {
-	return w.senderClosed && w.queue.Len() == 0 && w.next == len(w.pieces)
+	return w.senderClosed && w.idle() && w.next == len(w.pieces)
 }
 
 func (w *wire) closeSender() {

@@ -75,7 +75,11 @@ func parseWord(word string) (func(*line.Settings), error) {
 
 // mend clears every fault, and leaves the line's shape.
 func mend(s *line.Settings) {
-	*s = line.Settings{Baud: s.Baud, Delay: s.Delay, Buffer: s.Buffer, Ignore: s.Ignore}
+	*s = line.Settings{
+		Baud: s.Baud, Delay: s.Delay, Buffer: s.Buffer, Ignore: s.Ignore, FramingErrors: s.FramingErrors,
+		AirBaud: s.AirBaud, Overflow: s.Overflow, Packet: s.Packet, HalfDuplex: s.HalfDuplex,
+		Bus: s.Bus, Echo: s.Echo, Turn: s.Turn,
+	}
 }
 
 // Apply edits the settings of both directions.

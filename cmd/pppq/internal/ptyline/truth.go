@@ -35,6 +35,10 @@ type Account struct {
 	FramesDropped int64    `json:"frames_dropped"`
 	BytesCut      int64    `json:"bytes_cut"`
 	BytesOverrun  int64    `json:"bytes_overrun"`
+
+	BytesOverflowed int64 `json:"bytes_overflowed"`
+	PacketsDropped  int64 `json:"packets_dropped"`
+	BytesCollided   int64 `json:"bytes_collided"`
 }
 
 func (s *session) truth() Truth {
@@ -54,6 +58,7 @@ func (p *Pair) account(d line.Direction) Account {
 		BytesSent: a.BytesSent, BitErrors: a.BitErrors,
 		BytesDropped: a.BytesDropped, BytesInserted: a.BytesInserted,
 		FramesDropped: a.FramesDropped, BytesCut: a.BytesCut, BytesOverrun: p.Overrun(d),
+		BytesOverflowed: a.BytesOverflowed, PacketsDropped: a.PacketsDropped, BytesCollided: a.BytesCollided,
 	}
 	if due := a.FramesArrived + a.FramesLost; due > 0 {
 		account.LossRatio = new(float64(a.FramesLost) / float64(due))
@@ -84,6 +89,9 @@ func (t Truth) WriteTable(w io.Writer) error {
 	fault("bytes dropped", ab.BytesDropped, ba.BytesDropped)
 	fault("bytes inserted", ab.BytesInserted, ba.BytesInserted)
 	fault("frames dropped", ab.FramesDropped, ba.FramesDropped)
+	fault("radio packets dropped", ab.PacketsDropped, ba.PacketsDropped)
+	fault("bytes that overflowed", ab.BytesOverflowed, ba.BytesOverflowed)
+	fault("bytes that collided", ab.BytesCollided, ba.BytesCollided)
 	fault("bytes sent while cut", ab.BytesCut, ba.BytesCut)
 	fault("bytes that nobody read", ab.BytesOverrun, ba.BytesOverrun)
 	_, err := io.WriteString(w, table.String())

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -14,12 +15,17 @@ import (
 
 func init() { register(newLineCommand) }
 
+const frameRuleHelp = `A RULE is a fault by frame, ACTION:PROTOCOL[:CODE][:WHICH], that repeats exactly:
+drop:ipcp:configure-ack:3, damage:ip:10-12, duplicate:chap, delay:4s:lcp:1-.`
+
 func newLineCommand() *cobra.Command {
 	var (
 		options  ptyline.Options
 		both     = line.Settings{Baud: 115200}
 		each     [2][]string
 		schedule []string
+		rules    []string
+		ports    []string
 		asJSON   bool
 	)
 	cmd := &cobra.Command{
@@ -31,22 +37,29 @@ simulated serial line. On exit, print what the line carried and lost.
 A change is a list of settings, named as the flags are: "drop-frame=30% cut".
 It applies to both directions unless it starts with a-to-b or b-to-a, and
 "mend" clears every fault. Give changes with --at, type them while the line
-runs, or write them to the --control FIFO. A chance P is 0.3, 30% or 1e-5.`,
+runs, or write them to the --control FIFO. A chance P is 0.3, 30% or 1e-5.
+
+` + frameRuleHelp + `
+
+With --port, a real port is A, and only B is made. Give it twice for both.`,
 		Example: `  pppq line /tmp/a /tmp/b --baud 9600 --delay 300ms --bit-error-rate 1e-5
   pppq line /tmp/a /tmp/b --at '20s a-to-b drop-frame=30%' --at '60s mend'
+  pppq line --port /dev/ttyUSB0 /tmp/b --b-to-a frame=drop:ipcp:configure-ack:1
   pppq line /tmp/a /tmp/b --control /tmp/ctl --json >truth.json &
   echo cut >/tmp/ctl`,
 		Args: func(_ *cobra.Command, names []string) error {
+			names = slices.Concat(ports, names)
 			if len(names) != 2 || filepath.Clean(names[0]) == filepath.Clean(names[1]) {
-				return errors.New("give two different names for the ptys, as in: pppq line /tmp/a /tmp/b")
+				return errors.New("give two different names for the ends, as in: pppq line /tmp/a /tmp/b")
 			}
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, names []string) error {
-			options.Names = [2]string(names)
+			options.Names, options.Ports = [2]string(slices.Concat(ports, names)), len(ports)
+			options.PortConfig = portConfig(0)
 			options.Settings = [2]line.Settings{both, both}
 			options.Input, options.Log = cmd.InOrStdin(), cmd.ErrOrStderr()
-			if err := addLineChanges(&options, each, schedule); err != nil {
+			if err := addLineChanges(&options, rules, each, schedule); err != nil {
 				return exitWith(exitUsage, err)
 			}
 			truth, err := ptyline.Run(cmd.Context(), options)
@@ -68,6 +81,8 @@ runs, or write them to the --control FIFO. A chance P is 0.3, 30% or 1e-5.`,
 		flag.NoOptDefVal = setting.Bare
 	}
 	flags.Lookup("baud").DefValue = fmt.Sprint(both.Baud)
+	flags.StringArrayVar(&rules, "frame", nil, "a fault by frame in each direction, as a `RULE`")
+	flags.StringArrayVar(&ports, "port", nil, "stand on the real port `DEVICE`, at the line's baud")
 	flags.StringArrayVar(&each[line.AtoB], "a-to-b", nil, "a `CHANGE` for what A sends, from the start")
 	flags.StringArrayVar(&each[line.BtoA], "b-to-a", nil, "a `CHANGE` for what B sends, from the start")
 	flags.StringArrayVar(&schedule, "at", nil, "a later change, as `'TIME CHANGE'`; repeatable")
@@ -79,9 +94,16 @@ runs, or write them to the --control FIFO. A chance P is 0.3, 30% or 1e-5.`,
 }
 
 // addLineChanges reads the flags that hold changes into o.
-func addLineChanges(o *ptyline.Options, each [2][]string, schedule []string) error {
+func addLineChanges(o *ptyline.Options, rules []string, each [2][]string, schedule []string) error {
 	if o.Duration < 0 {
 		return errors.New("--duration must not be negative")
+	}
+	for _, rule := range rules {
+		change, err := ptyline.ParseChange("frame=" + rule)
+		if err != nil {
+			return fmt.Errorf("--%w", err)
+		}
+		o.Initial = append(o.Initial, change)
 	}
 	for i, texts := range each {
 		direction := line.Direction(i).String()
@@ -90,7 +112,7 @@ func addLineChanges(o *ptyline.Options, each [2][]string, schedule []string) err
 			if err != nil {
 				return fmt.Errorf("--%s: %w", direction, err)
 			}
-			change.Apply(&o.Settings)
+			o.Initial = append(o.Initial, change)
 		}
 	}
 	for _, text := range schedule {

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"pppq/serialio"
 )
 
 // runningLine is "pppq line a b --json" in the test's own folder.
@@ -25,11 +27,15 @@ type runningLine struct {
 }
 
 func startLine(t *testing.T, stdin io.Reader, flags ...string) *runningLine {
+	return startCommand(t, stdin, append([]string{"line", "a", "b", "--json"}, flags...)...)
+}
+
+func startCommand(t *testing.T, stdin io.Reader, args ...string) *runningLine {
 	ctx, stop := context.WithCancel(t.Context())
 	log, stderr := io.Pipe()
 	l := &runningLine{t: t, log: bufio.NewScanner(log), status: make(chan int, 1), stop: stop}
 	go func() {
-		l.status <- run(ctx, append([]string{"line", "a", "b", "--json"}, flags...), stdin, &l.stdout, stderr)
+		l.status <- run(ctx, args, stdin, &l.stdout, stderr)
 		stderr.Close()
 	}()
 	return l
@@ -126,6 +132,25 @@ func TestLineCarriesAndAccounts(t *testing.T) {
 	}
 }
 
+func TestLineStrikesFramesFromARealPort(t *testing.T) {
+	const frame = "~123456789\x6e\x90~" // its protocol is 0x31
+	t.Chdir(t.TempDir())
+	board, err := serialio.OpenPty()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer board.Close()
+	l := startCommand(t, strings.NewReader(""), "line", "b", "--json", "--port", board.Name(), "--frame", "drop:0x0031:2")
+	l.await("both    frame=drop:0x0031:2")
+	_, _ = io.WriteString(board, frame+frame+frame)
+	l.await("a-to-b  frame=drop:0x0031:2 struck number 2")
+	l.expect("b", frame+"~~"+frame)
+	l.stop()
+	if aToB, _ := l.truth(); *aToB["frames_sent"] != 3 || *aToB["octets_lost"] != 12 || *aToB["frames_struck"] != 1 {
+		t.Errorf("want 1 of 3 frames struck in %s", &l.stdout)
+	}
+}
+
 func TestLineFollowsScheduleAndStandardInput(t *testing.T) {
 	t.Chdir(t.TempDir())
 	stdin, keyboard := io.Pipe()
@@ -161,6 +186,7 @@ func TestLineReplacesOnlyItsOwnStaleLinks(t *testing.T) {
 		{"a no/b --control ctl", "folder that you can write to", exitFailure},
 		{"a ./a", "two different names", exitUsage},
 		{"a b --drop-frame 30", "--drop-frame", exitUsage},
+		{"a b --frame drop:tcp", "--frame=\"drop:tcp\": unknown protocol", exitUsage},
 		{"a b --at cut", "--at", exitUsage},
 		{"a b --a-to-b speed=1", "--a-to-b: unknown setting", exitUsage},
 	} {

@@ -8,6 +8,7 @@ import (
 	"time"
 	"unicode"
 
+	"pppq/cmd/pppq/internal/console"
 	"pppq/testbench/line"
 )
 
@@ -21,11 +22,21 @@ type Change struct {
 
 type edit struct {
 	to    []line.Direction
-	apply func(*line.Settings)
+	apply func(*line.Settings) // nil for a rule
+	rule  *line.FrameRule
+	mends bool
+}
+
+func (e edit) where() string {
+	if len(e.to) == 1 {
+		return e.to[0].String()
+	}
+	return "both"
 }
 
 // ParseChange reads words that are separated by spaces or commas. Each is a
-// setting as NAME=VALUE, "cut", "mend", or the direction of the words after it.
+// setting as NAME=VALUE, "cut", "mend", frame=RULE, or the direction of the words
+// after it.
 func ParseChange(text string) (Change, error) {
 	var c Change
 	to := directions
@@ -36,13 +47,14 @@ func ParseChange(text string) (Change, error) {
 		case line.BtoA.String():
 			to = []line.Direction{line.BtoA}
 		case "mend":
-			c.edits = append(c.edits, edit{to, mend})
+			c.edits = append(c.edits, edit{to: to, apply: mend, mends: true})
 		default:
-			apply, err := parseWord(word)
+			e, err := parseWord(word)
 			if err != nil {
 				return Change{}, err
 			}
-			c.edits = append(c.edits, edit{to, apply})
+			e.to = to
+			c.edits = append(c.edits, e)
 		}
 	}
 	if len(c.edits) == 0 {
@@ -51,26 +63,33 @@ func ParseChange(text string) (Change, error) {
 	return c, nil
 }
 
-func parseWord(word string) (func(*line.Settings), error) {
+func parseWord(word string) (edit, error) {
 	name, text, hasValue := strings.Cut(word, "=")
+	if name == "frame" {
+		rule, err := line.ParseFrameRule(text)
+		if err != nil {
+			return edit{}, fmt.Errorf("frame=%.60q: %w", text, err)
+		}
+		return edit{rule: &rule}, nil
+	}
 	i := slices.IndexFunc(Settings, func(s Setting) bool { return s.Name == name })
 	if i < 0 {
 		var names []string
 		for _, s := range Settings {
 			names = append(names, s.Name)
 		}
-		return nil, fmt.Errorf("unknown setting %.40q; use %s or mend", name, strings.Join(names, ", "))
+		return edit{}, fmt.Errorf("unknown setting %.40q; use %s, frame or mend", name, strings.Join(names, ", "))
 	}
 	setting := Settings[i]
 	if !hasValue {
 		if text = setting.Bare; text == "" {
-			return nil, fmt.Errorf("%s needs a value: write %s=%s", name, name, setting.Value)
+			return edit{}, fmt.Errorf("%s needs a value: write %s=%s", name, name, setting.Value)
 		}
 	}
 	if err := setting.Apply(new(line.Settings), text); err != nil {
-		return nil, fmt.Errorf("%s=%.40q: %w", name, text, err)
+		return edit{}, fmt.Errorf("%s=%.40q: %w", name, text, err)
 	}
-	return func(s *line.Settings) { _ = setting.Apply(s, text) }, nil
+	return edit{apply: func(s *line.Settings) { _ = setting.Apply(s, text) }}, nil
 }
 
 // mend clears every fault, and leaves the line's shape.
@@ -86,7 +105,23 @@ func mend(s *line.Settings) {
 func (c Change) Apply(settings *[2]line.Settings) {
 	for _, e := range c.edits {
 		for _, d := range e.to {
-			e.apply(&settings[d])
+			if e.apply != nil {
+				e.apply(&settings[d])
+			}
+		}
+	}
+}
+
+// applyRules edits the faults by frame of both directions.
+func (c Change) applyRules(faults *[2]line.FrameFaults) {
+	for _, e := range c.edits {
+		for _, d := range e.to {
+			switch {
+			case e.mends:
+				faults[d].Clear()
+			case e.rule != nil:
+				faults[d].Add(*e.rule)
+			}
 		}
 	}
 }
@@ -99,12 +134,10 @@ type Scheduled struct {
 
 // ParseScheduled reads a time and a change, such as "10s a-to-b cut".
 func ParseScheduled(text string) (Scheduled, error) {
-	text = strings.TrimSpace(text) + " "
-	end := strings.IndexAny(text, " \t,:")
-	at, err := parseTime(text[:end])
+	at, rest, err := console.CutTime(text)
 	if err != nil {
-		return Scheduled{}, fmt.Errorf("%w, and then the change", err)
+		return Scheduled{}, err
 	}
-	change, err := ParseChange(text[end+1:])
+	change, err := ParseChange(rest)
 	return Scheduled{at, change}, err
 }

@@ -1,8 +1,6 @@
 package ptyline
 
 import (
-	"context"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -55,19 +53,6 @@ func TestBadChanges(t *testing.T) {
 		if _, err := ParseScheduled(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v, want an error with %q", text, err, want)
 		}
-	}
-}
-
-func TestReadCommands(t *testing.T) {
-	commands := make(chan string, 10)
-	readCommands(context.Background(), strings.NewReader("\ufeffcut\r\n\n# note\n"+strings.Repeat("cut ", 5000)+"\n mend # why\nquit"), commands)
-	close(commands)
-	var got []string
-	for c := range commands {
-		got = append(got, c)
-	}
-	if want := []string{"cut", tooLong, "mend", "quit"}; !slices.Equal(got, want) {
-		t.Errorf("got %q, want %q", got, want)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"pppq/cmd/pppq/internal/console"
 	"pppq/testbench/line"
 )
 
@@ -27,7 +28,7 @@ var Settings = []Setting{
 	setting("baud", "N", "bits a second, 10 to a byte; 0 is unpaced",
 		func(s *line.Settings) *int { return &s.Baud }, wholeNumber(1e9), strconv.Itoa),
 	setting("delay", "TIME", "one-way delay, such as 250ms",
-		func(s *line.Settings) *time.Duration { return &s.Delay }, parseTime, time.Duration.String),
+		func(s *line.Settings) *time.Duration { return &s.Delay }, console.ParseTime, time.Duration.String),
 	setting("buffer", "BYTES", "hidden buffer in front of the line",
 		func(s *line.Settings) *int { return &s.Buffer }, wholeNumber(64<<20), strconv.Itoa),
 	setting("air-baud", "N", "a radio's speed on the air, where baud is\nits port's",
@@ -43,7 +44,7 @@ var Settings = []Setting{
 	setting("echo", "", "a bus on which each end hears itself",
 		func(s *line.Settings) *bool { return &s.Echo }, parseSwitch, strconv.FormatBool),
 	setting("turn", "TIME", "how long half duplex or a bus takes to turn",
-		func(s *line.Settings) *time.Duration { return &s.Turn }, parseTime, time.Duration.String),
+		func(s *line.Settings) *time.Duration { return &s.Turn }, console.ParseTime, time.Duration.String),
 	setting("bit-error-rate", "P", "chance that each bit is inverted",
 		func(s *line.Settings) *float64 { return &s.BitErrorRate }, parseChance, showChance),
 	setting("framing-errors", "", "bit errors also hit start and stop bits,\nwhich loses the byte",
@@ -108,15 +109,6 @@ func wholeNumber(limit int) func(string) (int, error) {
 	}
 }
 
-func parseTime(text string) (time.Duration, error) {
-	const longest = 365 * 24 * time.Hour
-	d, err := time.ParseDuration(text)
-	if err != nil || d < 0 || d > longest {
-		return 0, errors.New("want a time with its unit, such as 250ms or 10s")
-	}
-	return d, nil
-}
-
 func parseChance(text string) (float64, error) {
 	number, percent := strings.CutSuffix(text, "%")
 	p, err := strconv.ParseFloat(number, 64)
@@ -136,8 +128,8 @@ func parseBurst(text string) (line.Burst, error) {
 		return line.Burst{}, nil
 	}
 	if parts := strings.Split(text, "/"); len(parts) == 3 {
-		good, err1 := parseTime(parts[0])
-		bad, err2 := parseTime(parts[1])
+		good, err1 := console.ParseTime(parts[0])
+		bad, err2 := console.ParseTime(parts[1])
 		p, err3 := parseChance(parts[2])
 		if errors.Join(err1, err2, err3) == nil && good > 0 && bad > 0 {
 			return line.Burst{Good: good, Bad: bad, BitErrorRate: p}, nil

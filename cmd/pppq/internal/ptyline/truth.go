@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"time"
 
 	"pppq/testbench/line"
 )
@@ -33,6 +32,7 @@ type Account struct {
 	BytesDropped  int64    `json:"bytes_dropped"`
 	BytesInserted int64    `json:"bytes_inserted"`
 	FramesDropped int64    `json:"frames_dropped"`
+	FramesStruck  int64    `json:"frames_struck"`
 	BytesCut      int64    `json:"bytes_cut"`
 	BytesOverrun  int64    `json:"bytes_overrun"`
 
@@ -44,18 +44,25 @@ type Account struct {
 func (s *session) truth() Truth {
 	return Truth{
 		A: s.Names[0], B: s.Names[1], Seed: s.Seed,
-		Duration: float64(time.Since(s.start).Milliseconds()) / 1000,
+		Duration: float64(s.console.Elapsed().Milliseconds()) / 1000,
 		AtoB:     s.pair.account(line.AtoB),
 		BtoA:     s.pair.account(line.BtoA),
 	}
 }
 
 func (p *Pair) account(d line.Direction) Account {
-	a := p.Line.Account(d)
+	a, struck := p.Line.Account(d), p.faults[d].Account()
+	// Rules act in front of the line, which never sees the frames that they destroy.
+	destroyed := struck.Dropped + struck.Damaged
+	a.FramesSent += destroyed
+	a.FramesLost += destroyed
+	a.OctetsSent += struck.OctetsLost
+	a.OctetsLost += struck.OctetsLost
 	account := Account{
 		FramesSent: a.FramesSent, FramesArrived: a.FramesArrived, FramesLost: a.FramesLost,
 		OctetsSent: a.OctetsSent, OctetsArrived: a.OctetsArrived, OctetsLost: a.OctetsLost,
-		BytesSent: a.BytesSent, BitErrors: a.BitErrors,
+		FramesStruck: destroyed + struck.Delayed + struck.Duplicated,
+		BytesSent:    a.BytesSent, BitErrors: a.BitErrors,
 		BytesDropped: a.BytesDropped, BytesInserted: a.BytesInserted,
 		FramesDropped: a.FramesDropped, BytesCut: a.BytesCut, BytesOverrun: p.Overrun(d),
 		BytesOverflowed: a.BytesOverflowed, PacketsDropped: a.PacketsDropped, BytesCollided: a.BytesCollided,
@@ -85,6 +92,7 @@ func (t Truth) WriteTable(w io.Writer) error {
 	count("octets sent in frames", ab.OctetsSent, ba.OctetsSent)
 	count("octets lost in frames", ab.OctetsLost, ba.OctetsLost)
 	count("bytes on the wire", ab.BytesSent, ba.BytesSent)
+	fault("frames struck by a rule", ab.FramesStruck, ba.FramesStruck)
 	fault("bits inverted", ab.BitErrors, ba.BitErrors)
 	fault("bytes dropped", ab.BytesDropped, ba.BytesDropped)
 	fault("bytes inserted", ab.BytesInserted, ba.BytesInserted)

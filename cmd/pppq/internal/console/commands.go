@@ -1,4 +1,4 @@
-package ptyline
+package console
 
 import (
 	"bufio"

@@ -1,6 +1,6 @@
 //go:build unix
 
-package ptyline
+package console
 
 import (
 	"context"
@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// surviveShell keeps the line running when it reads the terminal from the
+// surviveShell keeps us running when it reads the terminal from the
 // background or its log is piped to a reader that left. If the terminal goes
-// away, the context ends, so that the line cleans up.
+// away, the context ends, so that we clean up.
 func surviveShell(ctx context.Context) (context.Context, context.CancelFunc) {
 	signal.Ignore(unix.SIGTTIN, unix.SIGPIPE)
 	if signal.Ignored(unix.SIGHUP) { // by nohup

@@ -1,4 +1,4 @@
-package ptyline
+package boardport
 
 import (
 	"errors"
@@ -8,9 +8,9 @@ import (
 	"strings"
 )
 
-// clearStale removes the link that a killed line left: one to a pty that is
+// ClearStale removes the link that a killed run left: one to a pty that is
 // gone. It must run before we make ptys, which would take the same numbers.
-func clearStale(name string) {
+func ClearStale(name string) {
 	target, err := os.Readlink(name)
 	if err != nil || !strings.HasPrefix(target, "/dev/pts/") && !strings.HasPrefix(target, "/dev/ttys") {
 		return
@@ -24,7 +24,7 @@ func clearStale(name string) {
 func link(device, name string) error {
 	switch err := os.Symlink(device, name); {
 	case errors.Is(err, fs.ErrExist):
-		return fmt.Errorf("%q already exists; choose another name, or remove it if no line is using it", name)
+		return fmt.Errorf("%q already exists; choose another name, or remove it if nothing is using it", name)
 	case err != nil:
 		return fmt.Errorf("create %q: %w; choose a name in a folder that you can write to", name, errors.Unwrap(err))
 	}

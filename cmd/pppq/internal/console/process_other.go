@@ -1,6 +1,6 @@
 //go:build !unix
 
-package ptyline
+package console
 
 import (
 	"context"

@@ -32,14 +32,17 @@ func (d *device) close() error {
 	var fd int
 	dupErr := d.control(func(own int) (err error) {
 		if fd, err = unix.FcntlInt(uintptr(own), unix.F_DUPFD_CLOEXEC, 0); err != nil {
-			d.tidy(own)
+			_ = d.tidy(own)
 		}
 		return err
 	})
 	err := d.file.Close()
 	if dupErr == nil {
-		d.tidy(fd)
+		tidyErr := d.tidy(fd)
 		release(fd)
+		if errors.Is(tidyErr, unix.EIO) {
+			d.restoreAfterHangUp()
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("close %s: %w", escape.Name(d.path), errors.Unwrap(err))
@@ -49,7 +52,7 @@ func (d *device) close() error {
 
 // tidy leaves the port as it was found. The device may be gone, so each step
 // is tried whatever became of the one before.
-func (d *device) tidy(fd int) {
+func (d *device) tidy(fd int) error {
 	if !d.isPty() && !drain(fd, drainLimit) {
 		// The kernel's close would wait 30 s for this output. A flush does not
 		// reach the chip's own FIFO, so let that run out unhindered.
@@ -60,18 +63,30 @@ func (d *device) tidy(fd int) {
 		}
 		drain(fd, stallLimit)
 	}
-	err := d.restore(fd)
-	// A hang-up, as on loss of carrier, kills the descriptor but not the port.
+	return d.restore(fd)
+}
+
+// restoreAfterHangUp opens the port again. A hang-up, as on loss of carrier,
+// kills the descriptor but not the port.
+func (d *device) restoreAfterHangUp() {
 	var st unix.Stat_t
-	if errors.Is(err, unix.EIO) && unix.Stat(d.path, &st) == nil && uint64(st.Rdev) == d.rdev { //nolint:unconvert // 32 bits on MIPS
-		if again, err := openTTY(d.path); err == nil {
-			_ = d.restore(again)
-			_ = unix.Close(again)
-		}
+	if unix.Stat(d.path, &st) != nil || uint64(st.Rdev) != d.rdev { //nolint:unconvert // 32 bits on MIPS
+		return
+	}
+	fd, err := openTTY(d.path)
+	if err != nil {
+		return
+	}
+	defer release(fd)
+	if unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) == nil { // or else it has its next user
+		_ = d.restore(fd)
 	}
 }
 
 func (d *device) restore(fd int) error {
+	if d.exclusive {
+		_ = unix.IoctlSetInt(fd, unix.TIOCNXCL, 0)
+	}
 	err := unix.IoctlSetTermios(fd, setTermios, &d.saved)
 	if d.modem {
 		_ = setLine(fd, unix.TIOCM_DTR, false) // the old settings may lack HUPCL

@@ -29,9 +29,13 @@ type device struct {
 	locks []string // our UUCP lock files
 	rate  atomic.Int64
 
+	inherited bool
+
 	mu     sync.Mutex // guards the port's settings and the fields below
 	modem  bool
 	closed bool
+	// exclusive is set while TIOCEXCL is our doing.
+	exclusive bool
 }
 
 func openDevice(path string, cfg Config) (*device, error) {
@@ -43,6 +47,9 @@ func openDevice(path string, cfg Config) (*device, error) {
 	if st.Mode&unix.S_IFMT != unix.S_IFCHR {
 		return nil, notTTY(path)
 	}
+	if cfg.Inherited {
+		cfg.LockDir = ""
+	}
 	locks := lockFiles(cfg.LockDir, path)
 	if err := checkLocks(path, locks); err != nil {
 		return nil, err
@@ -51,7 +58,7 @@ func openDevice(path string, cfg Config) (*device, error) {
 	if err != nil {
 		return nil, explain(path, err)
 	}
-	d := &device{path: path, rdev: uint64(st.Rdev), modem: cfg.Modem} //nolint:unconvert // 32 bits on MIPS
+	d := &device{path: path, rdev: uint64(st.Rdev), modem: cfg.Modem, inherited: cfg.Inherited} //nolint:unconvert // 32 bits on MIPS
 	if err := d.claim(fd, cfg, locks); err != nil {
 		removeLocks(d.locks)
 		release(fd)
@@ -79,20 +86,30 @@ func release(fd int) {
 
 // claim makes sure that fd is a free tty, locks it and sets it up.
 func (d *device) claim(fd int, cfg Config, locks []string) error {
-	// Root may open a port that is under TIOCEXCL, so it has to ask.
-	if exclusive, err := unix.IoctlGetUint32(fd, unix.TIOCGEXCL); err == nil && exclusive != 0 {
-		return busy(d.path, opener(d.path))
-	}
-	if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+	err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB)
+	switch {
+	case cfg.Inherited:
+	case errors.Is(err, unix.EWOULDBLOCK):
 		return busy(d.path, flockHolder(d.path))
-	} else if err != nil {
+	case err != nil:
 		return explain(d.path, err)
 	}
 	saved, err := unix.IoctlGetTermios(fd, getTermios)
 	if err != nil {
 		return explain(d.path, err)
 	}
+	if saved.Cc[markSlot] == exclusiveMark {
+		saved.Cc[markSlot] = 0
+		_ = unix.IoctlSetInt(fd, unix.TIOCNXCL, 0)
+	}
+	// Root may open a port that is under TIOCEXCL, so it has to ask.
+	if isExclusive(fd) && !cfg.Inherited {
+		return busy(d.path, opener(d.path))
+	}
 	d.saved = *saved
+	if cfg.LeaveEchoOff {
+		d.saved.Lflag &^= unix.ECHO | unix.ECHONL
+	}
 	if cfg.Lock {
 		if d.locks, err = takeLocks(d.path, locks); err != nil {
 			return err

@@ -231,3 +231,5 @@ func (d *device) flush() error {
 		return cmp.Or(d.port.ResetInputBuffer(), d.port.ResetOutputBuffer())
 	})
 }
+
+func (d *device) setExclusive(bool) error { return errors.ErrUnsupported }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -33,6 +34,19 @@ func alive(pid int) bool {
 	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
 	state := stat[bytes.LastIndexByte(stat, ')')+1:]
 	return !bytes.HasPrefix(state, []byte(" Z"))
+}
+
+// startTime returns when process pid began, by today's clock.
+func startTime(pid int) (started time.Time, known bool) {
+	const startField, tick = 19, 10 * time.Millisecond // proc_pid_stat(5), counted from the state
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+	var uptime unix.Timespec
+	if len(fields) <= startField || unix.ClockGettime(unix.CLOCK_BOOTTIME, &uptime) != nil {
+		return started, false
+	}
+	ticks, err := strconv.ParseInt(fields[startField], 10, 64)
+	return time.Now().Add(time.Duration(ticks)*tick - time.Duration(uptime.Nano())), err == nil
 }
 
 // flockHolder returns the process that has a flock on path, or 0.

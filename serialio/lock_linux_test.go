@@ -103,6 +103,7 @@ func TestStaleUUCPLockIsReplaced(t *testing.T) {
 		"dead":           fmt.Sprintf("%10d\n", reaped.Process.Pid),
 		"zombie":         fmt.Sprintf("%10d\n", zombie.Process.Pid),
 		"our own number": fmt.Sprintf("%10d\n", os.Getpid()),
+		"reused number":  fmt.Sprintf("%10d\n", sleeper(t).Process.Pid),
 		"empty":          "",
 		"negative":       "-1\n",
 	} {
@@ -161,5 +162,24 @@ func TestChildrenInheritNoDescriptor(t *testing.T) {
 		if to, _ := os.Readlink(link); to == pty.Name() || strings.HasSuffix(to, "ptmx") {
 			t.Errorf("the child has %s open", to)
 		}
+	}
+}
+
+func TestLockOutlastsAStepOfTheClock(t *testing.T) {
+	pty, dir := newPty(t), t.TempDir()
+	pid := sleeper(t, observe(t, pty.Name())).Process.Pid
+	must(t, os.WriteFile(lockName(dir, pty), fmt.Appendf(nil, "%10d\n", pid), 0o644))
+	must(t, os.Chtimes(lockName(dir, pty), time.Time{}, time.Unix(60, 0)))
+	refused(t, pty.Name(), serialio.Config{LockDir: dir}, "(sleep)", serialio.ErrBusy, serialio.ErrLocked)
+}
+
+func TestInheritedPortHeedsNoLock(t *testing.T) {
+	pty, dir := newPty(t), t.TempDir()
+	must(t, unix.Flock(int(observe(t, pty.Name()).Fd()), unix.LOCK_EX))
+	parents := fmt.Sprintf("%10d\n", sleeper(t).Process.Pid)
+	must(t, os.WriteFile(lockName(dir, pty), []byte(parents), 0o644))
+	must(t, open(t, pty.Name(), serialio.Config{LockDir: dir, Lock: true, Inherited: true}).Close())
+	if got, _ := os.ReadFile(lockName(dir, pty)); string(got) != parents {
+		t.Errorf("the parent's lock holds %q", got)
 	}
 }

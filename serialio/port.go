@@ -12,8 +12,8 @@ type Port struct {
 
 // Open opens the port at path in raw mode, and holds it until Close.
 //
-// On Linux it is held with flock and not with TIOCEXCL, which can outlast a
-// process that was killed. No child process inherits the descriptor, and the
+// On Linux it is held with flock, which only programs that ask for it heed;
+// SetExclusive keeps out the others. No child process inherits the descriptor, and the
 // port does not become the controlling terminal.
 func Open(path string, cfg Config) (*Port, error) {
 	if err := cfg.check(path); err != nil {
@@ -72,6 +72,11 @@ func (p *Port) SetSpeed(baud int) error {
 // SetModem changes Config.Modem, for a caller that dials with carrier ignored
 // and heeds it once the call is through.
 func (p *Port) SetModem(on bool) error { return p.dev.setModem(on) }
+
+// SetExclusive makes every further open of the port fail with EBUSY, our own too,
+// unless the caller has CAP_SYS_ADMIN (TIOCEXCL). Close undoes it. It is
+// unsupported where it could outlast a SIGKILL and then keep us out as well.
+func (p *Port) SetExclusive(on bool) error { return p.dev.setExclusive(on) }
 
 // Queued returns the octets that were written and that the driver has yet to
 // send (TIOCOUTQ). It is unsupported on a pty, which hides its buffer.

@@ -42,6 +42,7 @@ const (
 	stateRI  = 0x40
 	stateDSR = 0x20
 	stateCTS = 0x10
+	deltaDCD = 0x08
 )
 
 func (c *comPort) command(code byte, value ...byte) {
@@ -131,7 +132,9 @@ func (c *comPort) onSubnegotiation(body []byte) {
 		c.baud = int(binary.BigEndian.Uint32(value) &^ (1 << 31))
 		c.baudReports++
 	case code == notifyModemState && len(value) == 1:
-		state, had := value[0], c.lines.DCD
+		state := value[0]
+		// A first notice tells of the earlier state only by its delta bit.
+		had := c.lines.DCD || state&deltaDCD != 0
 		c.lines = Lines{DCD: state&stateDCD != 0, RI: state&stateRI != 0, DSR: state&stateDSR != 0, CTS: state&stateCTS != 0}
 		c.haveLines = true
 		// As on a tty, it is the fall that hangs up, not the lack.

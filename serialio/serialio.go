@@ -43,6 +43,12 @@ type Config struct {
 	LockDir string
 	// Lock makes Open also leave a lock of its own in LockDir, until Close.
 	Lock bool
+	// Inherited says that the program that holds the port has handed it to us, as
+	// our standard input. Open then heeds none of its locks, and leaves none.
+	Inherited bool
+	// LeaveEchoOff keeps Close from turning the tty's echo back on. A pty that
+	// echoes would look like a loop to the program at its other end.
+	LeaveEchoOff bool
 }
 
 // Lines is the state of the modem lines that the far end drives.

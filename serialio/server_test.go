@@ -199,3 +199,13 @@ func TestServerNames(t *testing.T) {
 		}
 	}
 }
+
+func TestServersFirstNoticeIsTheLossOfCarrier(t *testing.T) {
+	withServer(t, func(t *testing.T, s *Server, m mockServer) {
+		wantErr(t, s.SetModem(true), nil)
+		m.says("last" + sub("\x6b\x38") + "later")
+		if got, err := io.ReadAll(s); string(got) != "last" || err != nil {
+			t.Errorf("read %q, %v", got, err)
+		}
+	})
+}

@@ -49,13 +49,29 @@ func lockFiles(dir, path string) []string {
 // checkLocks fails if another live process holds one of files.
 func checkLocks(path string, files []string) error {
 	for _, file := range files {
-		if pid, live := lockOwner(file); live {
+		if pid, live := lockOwner(file); live && !isReused(pid, file, path) {
 			err := busy(path, pid)
 			err.LockFile = file
 			return err
 		}
 	}
 	return nil
+}
+
+// isReused reports whether pid has gone to another program since it was written
+// in the lock. The clock may have been set meanwhile, so a process that is seen to
+// have the port open is believed whatever the times say.
+func isReused(pid int, file, path string) bool {
+	info, err := os.Lstat(file)
+	started, known := startTime(pid)
+	if err != nil || !known {
+		return false
+	}
+	precision := 100 * time.Millisecond // both times go by the kernel's ticks
+	if info.ModTime().Nanosecond() == 0 {
+		precision = 2 * time.Second // the file system keeps no fractions
+	}
+	return started.Sub(info.ModTime()) > precision && !slices.ContainsFunc(users(path), func(u User) bool { return u.PID == pid })
 }
 
 func lockOwner(file string) (pid int, live bool) {

@@ -84,6 +84,7 @@ func start(plugins []Plugin) (exitStatus, error) {
 	if err != nil {
 		return exitOptions, err
 	}
+	o.Line.Port.Inherited = onStdio
 	if o.Shim && onStdio {
 		return exitOptions, errors.New("the shim's line is also its standard input, where pppd should be; name another device")
 	}
@@ -91,7 +92,7 @@ func start(plugins []Plugin) (exitStatus, error) {
 		if o.Pipe != "" {
 			return exitOptions, fmt.Errorf("%s is a pipe, which cannot be read again in the background; add nodetach, or use a file", o.Pipe)
 		}
-		status, err := detach.Spawn(args)
+		status, err := detach.Spawn(args, o.UpDetach && o.Line.Pty != "")
 		if err != nil {
 			return exitFatal, err
 		}

@@ -19,8 +19,9 @@ import (
 const marker = "PPPQ_DETACHED"
 
 // Spawn starts the child and returns the status that the parent should exit
-// with: 0 once released, else the child's own.
-func Spawn(args []string) (status int, err error) {
+// with: 0 once released, else the child's own. With keepTerminal the child stays in
+// our session until then, so that its commands can ask the user for a password.
+func Spawn(args []string, keepTerminal bool) (status int, err error) {
 	var pipe [2]int
 	if err := syscall.Pipe(pipe[:]); err != nil {
 		return 0, fmt.Errorf("detach: %w", err)
@@ -31,7 +32,7 @@ func Spawn(args []string) (status int, err error) {
 		Path: "/proc/self/exe", Args: args,
 		Env:   append(os.Environ(), marker+"="+strconv.Itoa(pipe[1])),
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
-		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+		SysProcAttr: &syscall.SysProcAttr{Setsid: !keepTerminal},
 	}
 	signals := make(chan os.Signal, 4)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
@@ -72,6 +73,7 @@ func FindParent() *Parent {
 // Release lets go of the terminal and the working directory, and lets the
 // parent exit.
 func (p *Parent) Release() {
+	_, _ = syscall.Setsid() // fails if Spawn has done it
 	if null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0); err == nil {
 		for fd := range 3 {
 			_ = syscall.Dup3(int(null.Fd()), fd, 0)

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -32,6 +33,7 @@ const (
 	IPv6
 	Auth
 	Quality
+	// PreUp is for hooks that traffic waits for, however long they take.
 	PreUp
 	lanes
 )
@@ -42,6 +44,8 @@ type Hook struct {
 	Args     []string
 	Env      []string
 	Optional bool // it is no fault if Path does not exist
+	// Ended, if set, is called when the script has ended or is no longer waited for.
+	Ended func()
 }
 
 type job struct {
@@ -63,14 +67,14 @@ type Runner struct {
 }
 
 // NewRunner starts a runner. A script that takes longer than patience is left
-// running, as pppd leaves it, and the next in its lane starts.
+// running, as pppd leaves it, and the next in its lane starts, except in PreUp.
 func NewRunner(log logrus.FieldLogger, patience time.Duration) *Runner {
 	r := &Runner{log: log, patience: patience, closing: make(chan struct{})}
 	for i := range r.queues {
 		r.queues[i] = make(chan job, maxWaiting)
 		r.busy.Go(func() {
 			for j := range r.queues[i] {
-				r.run(j.Hook)
+				r.run(Lane(i), j.Hook)
 				close(j.passed)
 			}
 		})
@@ -98,7 +102,10 @@ func (r *Runner) Run(lane Lane, h Hook) <-chan struct{} {
 	}
 }
 
-func (r *Runner) run(h Hook) {
+func (r *Runner) run(lane Lane, h Hook) {
+	if h.Ended != nil {
+		defer h.Ended()
+	}
 	if _, err := os.Stat(h.Path); h.Optional && errors.Is(err, fs.ErrNotExist) {
 		return
 	}
@@ -108,7 +115,7 @@ func (r *Runner) run(h Hook) {
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
 	if err := r.start(cmd); err != nil {
-		r.log.Warnf("Can't execute %s: %v; it must exist, be executable and start with #!", h.Path, err)
+		r.log.Warnf("Can't execute %s: %v; %s", h.Path, err, advice(h.Path))
 		return
 	}
 	pid := cmd.Process.Pid
@@ -125,23 +132,49 @@ func (r *Runner) run(h Hook) {
 		defer r.mu.Unlock()
 		r.running = slices.DeleteFunc(r.running, func(p *os.Process) bool { return p == cmd.Process })
 	})
-	if !r.await(ended) {
+	overdue := func() (goOn bool) {
+		if lane == PreUp {
+			r.log.Warnf("Script %s is still running (pid %d); no traffic passes until it ends", h.Path, pid)
+		}
+		return lane != PreUp
+	}
+	if !r.await(ended, overdue) {
 		r.log.Warnf("Script %s is still running (pid %d); going on without it", h.Path, pid)
 	}
 }
 
-// await is less patient once the daemon is leaving, so that ip-down gets its
-// turn behind an ip-up that hangs.
-func (r *Runner) await(ended <-chan struct{}) bool {
+// advice says what may keep a script from starting.
+func advice(path string) string {
+	start := make([]byte, 256) // as much of the first line as the kernel reads
+	if file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0); err == nil {
+		_, _ = file.Read(start)
+		_ = file.Close()
+	}
+	first, _, _ := strings.Cut(string(start), "\n")
+	switch {
+	case strings.HasPrefix(first, "\ufeff"):
+		return "it starts with a byte-order mark; save it as plain UTF-8"
+	case strings.HasPrefix(first, "#!") && strings.Contains(first, "\r"):
+		return "its lines end with CR LF; save it with Unix line ends"
+	}
+	return "it must exist, be executable and start with #! and an installed interpreter"
+}
+
+// await reports whether the script ended. It is less patient once the daemon is
+// leaving, so that ip-down gets its turn behind an ip-up that hangs.
+func (r *Runner) await(ended <-chan struct{}, overdue func() (goOn bool)) bool {
 	timer := time.NewTimer(r.patience)
 	defer timer.Stop()
-	for closing := r.closing; ; closing = nil {
+	for closing := r.closing; ; {
 		select {
 		case <-ended:
 			return true
 		case <-timer.C:
-			return false
+			if closing == nil || overdue() {
+				return false
+			}
 		case <-closing:
+			closing = nil
 			timer.Reset(r.patience / 4)
 		}
 	}
@@ -158,7 +191,7 @@ func (r *Runner) start(cmd *exec.Cmd) error {
 		_ = syscall.Kill(-r.running[0].Pid, syscall.SIGKILL)
 		r.running = r.running[1:]
 	}
-	if err := cmd.Start(); err != nil {
+	if err := startPrivately(cmd); err != nil {
 		return errors.Unwrap(err)
 	}
 	r.running = append(r.running, cmd.Process)

@@ -89,3 +89,33 @@ func TestWaitingHooksGiveWayToNewer(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestPreUpIsWaitedForAndTheLogSaysSo(t *testing.T) {
+	log, seen := test.NewNullLogger()
+	r := NewRunner(log, time.Millisecond)
+	defer r.Close(0)
+	release := filepath.Join(t.TempDir(), "go")
+	passed := r.Run(PreUp, shell(`until [ -e "$1" ]; do sleep 0.01; done; rm "$1"`, release))
+	for !strings.Contains(messages(seen), "no traffic passes until it ends") {
+		time.Sleep(time.Millisecond)
+	}
+	_ = os.WriteFile(release, nil, 0o600)
+	<-passed
+	if _, err := os.Stat(release); err == nil {
+		t.Error("the hook was not waited for")
+	}
+}
+
+func TestEditorsMarksAreNamed(t *testing.T) {
+	for text, want := range map[string]string{"#!/bin/sh\r\ntrue\r\n": "CR LF", "\ufeff#!/bin/sh\n": "byte-order mark"} {
+		log, seen := test.NewNullLogger()
+		r := NewRunner(log, time.Hour)
+		path := filepath.Join(t.TempDir(), "ip-up")
+		_ = os.WriteFile(path, []byte(text), 0o700)
+		r.Run(IPv4, Hook{Path: path})
+		r.Close(0)
+		if got := messages(seen); !strings.Contains(got, want) {
+			t.Errorf("%q: the log says %q", text, got)
+		}
+	}
+}

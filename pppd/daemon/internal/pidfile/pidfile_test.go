@@ -1,3 +1,5 @@
+//go:build linux
+
 package pidfile
 
 import (
@@ -13,6 +15,9 @@ func TestRemovesOnlyItsOwn(t *testing.T) {
 		remove, err := Write(path, "ppp0")
 		if got, _ := os.ReadFile(path); err != nil || string(got) != fmt.Sprintf("%d\nppp0\n", os.Getpid()) {
 			t.Fatalf("wrote %q, %v", got, err)
+		}
+		if _, err := Write(path, "ppp1"); err == nil {
+			t.Error("a second daemon replaced the file")
 		}
 		if takenOver {
 			_ = os.WriteFile(path, []byte("1\n"), 0o644)

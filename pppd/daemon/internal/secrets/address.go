@@ -34,7 +34,7 @@ func ParseRule(word string, unit int) (rule pppd.AddressRule, err error) {
 			return rule, errors.New("the length after / must be from 0 to 32")
 		}
 	}
-	addr := resolve(host)
+	addr := Resolve(host)
 	if !addr.Is4() {
 		return rule, errors.New("want an IPv4 address, or a name from " + hostsFile)
 	}
@@ -49,7 +49,9 @@ func ParseRule(word string, unit int) (rule pppd.AddressRule, err error) {
 	return rule, nil
 }
 
-func resolve(host string) netip.Addr {
+// Resolve parses an address, or finds a name's IPv4 address in /etc/hosts. Failing
+// that it returns the zero Addr.
+func Resolve(host string) netip.Addr {
 	if addr, err := netip.ParseAddr(host); err == nil {
 		return addr
 	}

@@ -2,6 +2,7 @@
 package secrets
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -25,6 +26,8 @@ const (
 type Files struct {
 	// Dir holds the files.
 	Dir string
+	// PAP and CHAP, if set, are the paths of the files in place of those in Dir.
+	PAP, CHAP string
 	// Path, if set, says where the file named by an "@file" secret lies.
 	Path func(string) string
 	// Unit is the N of pppN, for addresses that end with a plus sign.
@@ -39,9 +42,9 @@ type Files struct {
 // Name returns the path of the file for a method.
 func (f *Files) Name(method pppd.AuthMethod) string {
 	if method == pppd.AuthPAP {
-		return filepath.Join(f.Dir, "pap-secrets")
+		return cmp.Or(f.PAP, filepath.Join(f.Dir, "pap-secrets"))
 	}
-	return filepath.Join(f.Dir, "chap-secrets")
+	return cmp.Or(f.CHAP, filepath.Join(f.Dir, "chap-secrets"))
 }
 
 // Secrets returns the usable lines of the file for a method.
@@ -109,7 +112,10 @@ func (f *Files) parseLine(place string, line []words.Word) (s pppd.Secret, err e
 		return s, fmt.Errorf("it has more than %d words; list subnets in place of addresses", maxWords)
 	}
 	s = pppd.Secret{Client: line[0].Text, Server: line[1].Text, Password: line[2].Text}
-	if path, ok := strings.CutPrefix(s.Password, "@"); ok {
+	if s.Password == "@login" {
+		return s, errors.New("its secret stands for the system's password, which is never consulted; write the secret itself")
+	}
+	if path, ok := f.namedFile(s.Password); ok {
 		if s.Password, err = f.indirect(place, path); err != nil {
 			return s, err
 		}
@@ -134,11 +140,23 @@ func (f *Files) parseLine(place string, line []words.Word) (s pppd.Secret, err e
 	return s, nil
 }
 
+// namedFile returns the file that a secret stands for. In pppd only "@/" names one,
+// so that a password may start with @. A relative path counts too if the file exists.
+func (f *Files) namedFile(secret string) (path string, ok bool) {
+	name, ok := strings.CutPrefix(secret, "@")
+	if !ok {
+		return "", false
+	}
+	path = name
+	if f.Path != nil {
+		path = f.Path(name)
+	}
+	info, err := os.Stat(path)
+	return path, filepath.IsAbs(name) || err == nil && info.Mode().IsRegular()
+}
+
 // indirect returns the first word of a file.
 func (f *Files) indirect(place, path string) (string, error) {
-	if f.Path != nil {
-		path = f.Path(path)
-	}
 	text, err := f.read(path)
 	if err != nil { // the "path" may be a password that starts with @
 		return "", fmt.Errorf("can't read the file named after @: %w", err)

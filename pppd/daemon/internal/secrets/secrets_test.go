@@ -59,7 +59,7 @@ pool    *      @`+write(t, dir, "token", "# the secret\nfrom\\ file\nignored\n")
 func TestBadLinesAreNamedButNotShown(t *testing.T) {
 	dir := t.TempDir()
 	write(t, dir, "chap-secrets", `a hush
-b * @hush
+b * @/hush
 c * two hush 10.0.0.1
 d * x !10.0.0.1/33 *
 e * "hush`)
@@ -81,6 +81,8 @@ e * "hush`)
 
 func TestSlips(t *testing.T) {
 	dir := t.TempDir()
+	t.Chdir(dir)
+	write(t, dir, "relative", "near")
 	token := func(name, text string) string { return "a * @" + write(t, dir, name, text) }
 	for _, c := range []struct{ text, secrets, warning string }{
 		{"a * it's-hush\nb * two\nc * isn't", "b|*|two", ":1: the line is skipped: a quote is not closed"},
@@ -99,6 +101,10 @@ func TestSlips(t *testing.T) {
 		{token("nested", "@/etc/hostname"), "a|*|@/etc/hostname", ""},
 		{token("quote", "it's\nhush'"), "", "after @, a quote is not closed"},
 		{token("phrase", "open hush"), "a|*|open", "ends at a space"},
+		{"a * @dm1n99", "a|*|@dm1n99", ""},
+		{"a * @", "a|*|@", ""},
+		{"a * @relative", "a|*|near", ""},
+		{"* * @login *", "", "never consulted"},
 		{"a * @/dev/zero", "", "not a regular file"},
 		{"a * @" + dir, "", "not a regular file"},
 	} {

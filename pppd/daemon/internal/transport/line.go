@@ -17,6 +17,12 @@ import (
 	"pppq/serialio"
 )
 
+const (
+	flag = 0x7e // parts frames (RFC 1662 §4.1)
+	// dtrRest is how long DTR must be low for any modem to hang up.
+	dtrRest = time.Second
+)
+
 // A stream is what every kind of line offers.
 type stream interface {
 	io.ReadWriteCloser
@@ -37,6 +43,8 @@ type port interface {
 type Line struct {
 	// Recorder, if set before the line is used, gets every byte.
 	Recorder *record.Recorder
+	// LockError says why the UUCP lock that was asked for could not be made.
+	LockError error
 
 	stream  stream
 	name    string
@@ -45,6 +53,8 @@ type Line struct {
 	carrier bool           // and carrier was on when the call was answered
 	exited  chan error     // the end of the pty command, if there is one
 	release func()         // tidies up after Close; may be nil
+	// restsAfterClose is set if closing drops a real DTR line.
+	restsAfterClose bool
 
 	early          []byte // read while waiting for the peer
 	sent, received atomic.Uint64
@@ -72,6 +82,9 @@ func (l *Line) Rate() int {
 func (l *Line) Close() {
 	l.heedCarrier(true)  // so that closing drops DTR, however far the call got
 	_ = l.stream.Close() // an unplugged device fails here, which is no news
+	if l.restsAfterClose {
+		time.Sleep(dtrRest)
+	}
 	if l.release != nil {
 		l.release()
 	}
@@ -109,7 +122,7 @@ func (l *Line) setDeadline(t time.Time) {
 // AwaitPeer waits until the peer starts a frame, but no longer than limit. What
 // it reads is kept for the link.
 func (l *Line) AwaitPeer(ctx context.Context, limit time.Duration) {
-	const flag, most = 0x7e, 4096
+	const most = 4096
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	interrupted := make(chan struct{})
 	context.AfterFunc(ctx, func() { l.interrupt(); close(interrupted) })
@@ -126,9 +139,18 @@ func (l *Line) AwaitPeer(ctx context.Context, limit time.Duration) {
 	l.resume()
 }
 
-// Lend returns the line for a link to use. Closing the loan leaves the line
-// open for the disconnect script.
-func (l *Line) Lend() io.ReadWriteCloser { return &loan{Line: l} }
+// Lend returns the line for a link to use, and keeps other users off the port
+// meanwhile. Closing the loan leaves the line open for the disconnect script.
+func (l *Line) Lend() io.ReadWriteCloser {
+	l.setExclusive(true)
+	return &loan{Line: l}
+}
+
+func (l *Line) setExclusive(on bool) {
+	if l.tty != nil {
+		_ = l.tty.SetExclusive(on) // without it, the locks still hold
+	}
+}
 
 type loan struct {
 	*Line

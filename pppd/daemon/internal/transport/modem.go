@@ -13,7 +13,10 @@ import (
 )
 
 // Modem returns the line for a dialogue that the daemon holds itself.
-func (l *Line) Modem() chat.Line { return dialogue{l.stream, l} }
+func (l *Line) Modem() chat.Line {
+	l.early = nil
+	return dialogue{l.stream, l}
+}
 
 type dialogue struct {
 	stream
@@ -37,7 +40,7 @@ func (l *Line) DropDTR(ctx context.Context) {
 		return
 	}
 	select {
-	case <-time.After(time.Second):
+	case <-time.After(dtrRest):
 	case <-ctx.Done():
 	}
 	_ = p.SetDTR(true)

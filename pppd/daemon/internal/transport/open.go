@@ -3,9 +3,11 @@
 package transport
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"time"
@@ -19,13 +21,40 @@ import (
 
 // OpenPort opens a serial port. Carrier is ignored until Answer.
 func OpenPort(path string, cfg serialio.Config) (*Line, error) {
-	modem := cfg.Modem
-	cfg.Modem = false
+	l := &Line{name: path, modem: cfg.Modem}
+	cfg.Modem, cfg.LeaveEchoOff = false, !cfg.Inherited
 	tty, err := serialio.Open(path, cfg)
+	if errors.Is(err, serialio.ErrLocked) && !errors.Is(err, serialio.ErrBusy) {
+		// A folder that cannot be written must not keep the link down.
+		l.LockError, cfg.Lock = err, false
+		tty, err = serialio.Open(path, cfg)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return &Line{stream: tty, name: path, tty: tty, modem: modem}, nil
+	l.stream, l.tty = tty, tty
+	if !cfg.Inherited {
+		l.dropStaleInput()
+		_, err := tty.Lines()
+		l.restsAfterClose = l.modem && err == nil
+	}
+	return l, nil
+}
+
+// dropStaleInput empties a pty of what came before this call, such as the last
+// call's NO CARRIER. It keeps a frame at the very end, which is the request of a
+// peer that started first and would otherwise have to repeat it.
+func (l *Line) dropStaleInput() {
+	const most, glance = 64 << 10, 5 * time.Millisecond
+	l.setDeadline(time.Now().Add(glance))
+	stale, _ := io.ReadAll(io.LimitReader(l.tty, most))
+	l.resume()
+	if len(stale) == 0 { // perhaps because a busy machine let the deadline pass
+		_ = l.tty.Flush()
+	}
+	if body, closed := bytes.CutSuffix(stale, []byte{flag}); closed {
+		l.early = stale[max(bytes.LastIndexByte(body, flag), 0):]
+	}
 }
 
 // OpenServer opens a port on an RFC 2217 server, as OpenPort does a local one.
@@ -36,7 +65,7 @@ func OpenServer(ctx context.Context, name string, cfg serialio.Config) (*Line, e
 	if err != nil {
 		return nil, err
 	}
-	return &Line{stream: server, name: name, modem: modem}, nil
+	return &Line{stream: server, name: name, modem: modem, restsAfterClose: modem}, nil
 }
 
 // OpenSocket connects to a TCP server.
@@ -63,7 +92,9 @@ func OpenCommand(sh *Shell, command string, speed int, grace time.Duration) (*Li
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	cmd := sh.command(ctx, command, master)
+	attended := *sh // ssh, for one, may ask for a password on the terminal
+	attended.Foreground = sh.Foreground || ownsTerminal()
+	cmd := attended.command(ctx, command, master)
 	if err := cmd.Start(); err != nil {
 		stop()
 		line.Close()
@@ -83,6 +114,17 @@ func OpenCommand(sh *Shell, command string, speed int, grace time.Duration) (*Li
 		stop()
 	}
 	return line, nil
+}
+
+// ownsTerminal reports whether we are in the foreground of a controlling terminal.
+func ownsTerminal() bool {
+	fd, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(fd)
+	group, err := unix.IoctlGetUint32(fd, unix.TIOCGPGRP)
+	return err == nil && int(group) == unix.Getpgrp()
 }
 
 // CommandError says how the pty command failed, if that is what hung up the line.

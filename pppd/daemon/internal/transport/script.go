@@ -90,6 +90,8 @@ func (s *stderr) flush() {
 // Run runs a command with the line as its standard input and output.
 func (l *Line) Run(ctx context.Context, sh *Shell, command string) error {
 	l.resume()
+	l.setExclusive(false)
+	l.early = nil
 	path := l.name
 	if l.tty == nil || l.Recorder != nil {
 		relay, err := serialio.OpenPty()

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/sirupsen/logrus/hooks/test"
@@ -128,5 +129,35 @@ func TestCommandThatLingersIsEnded(t *testing.T) {
 	line.Close()
 	if e := log.LastEntry(); e == nil || e.Message != "ended" {
 		t.Errorf("logged %v", e)
+	}
+}
+
+// dtrPort notes when closing drops its DTR.
+type dtrPort struct {
+	net.Conn
+	dropped time.Time
+}
+
+func (p *dtrPort) Close() error { p.dropped = time.Now(); return nil }
+
+func TestDTRStaysLowForASecond(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		port := &dtrPort{}
+		(&Line{stream: port, restsAfterClose: true}).Close()
+		if low := time.Since(port.dropped); low != time.Second {
+			t.Errorf("the port could be opened again after %v", low)
+		}
+	})
+}
+
+func TestLockThatCannotBeMadeIsOnlyReported(t *testing.T) {
+	far, err := serialio.OpenPty()
+	must(t, err)
+	defer far.Close()
+	line, err := OpenPort(far.Name(), serialio.Config{Lock: true, LockDir: t.TempDir() + "/absent"})
+	must(t, err)
+	defer line.Close()
+	if !errors.Is(line.LockError, serialio.ErrLocked) {
+		t.Errorf("LockError is %v", line.LockError)
 	}
 }

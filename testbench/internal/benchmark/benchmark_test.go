@@ -8,7 +8,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"sync"
 	"testing"
 
 	"pppq/testbench/internal/rig"
@@ -16,7 +15,10 @@ import (
 
 var (
 	rowsFlag  = flag.String("rows", "", "measure only the rows whose names match this `regexp`, such as 115200/clean/up|unpaced")
-	runsFlag  = flag.Int("runs", 3, "the number of runs of which each figure is the median")
+	runsFlag  = flag.Int("runs", 3, "the number of runs of a row without loss")
+	seedsFlag = flag.Int("seeds", 16, "the number of runs of a row with loss, each with its own seed")
+	linesFlag = flag.Int("lines", 16, "about how many lines run at once")
+	nearFlag  = flag.String("near-options", "", "more `words` for the near daemon alone")
 	wordsFlag = flag.String("options", "", "more `words` for every daemon, such as \"novj mru 576\"")
 )
 
@@ -36,8 +38,8 @@ func TestMain(m *testing.M) {
 // BenchmarkSideBySide prints two tables: the paced lines, and pppq's targets.
 func BenchmarkSideBySide(b *testing.B) {
 	rows, err := regexp.Compile(*rowsFlag)
-	if err != nil || *runsFlag < 1 {
-		b.Fatalf("-rows must be a regular expression (%v), and -runs at least 1", err)
+	if err != nil || min(*runsFlag, *seedsFlag, *linesFlag) < 1 {
+		b.Fatalf("-rows must be a regular expression (%v), and -runs, -seeds and -lines at least 1", err)
 	}
 	cells := slices.DeleteFunc(allCells(), func(c cell) bool { return !rows.MatchString(c.String()) })
 	if len(cells) == 0 && !slices.ContainsFunc(costs, func(c cost) bool { return rows.MatchString(c.name) }) {
@@ -57,43 +59,6 @@ func BenchmarkSideBySide(b *testing.B) {
 		printPaced(cells, paced)
 		printTargets(append(pacedTargets(cells, paced), targets...))
 	}
-}
-
-// runPaced runs lines side by side, as they mostly wait. The fastest cost the
-// guests real work, and so have the machine to themselves.
-func runPaced(b *testing.B, cells []cell) map[cell][]outcome {
-	b.Helper()
-	var mu sync.Mutex
-	outcomes := map[cell][]outcome{}
-	for _, fast := range []bool{false, true} {
-		wave := map[setup][]cell{}
-		for _, c := range cells {
-			if c.baud > headlineBaud == fast {
-				wave[c.setup] = append(wave[c.setup], c)
-			}
-		}
-		lines := map[setup]*pacedLine{}
-		for s := range wave {
-			lines[s] = newPacedLine(b, s)
-		}
-		var running sync.WaitGroup
-		for s, l := range lines {
-			running.Go(func() {
-				defer l.close()
-				for range *runsFlag {
-					for _, c := range wave[s] {
-						o := l.run(c.load)
-						progress(fmt.Sprintf("%v: %.1f%%, ping %.0f ms, start %.0f ms", c, o.goodput, o.p95, o.start))
-						mu.Lock()
-						outcomes[c] = append(outcomes[c], o)
-						mu.Unlock()
-					}
-				}
-			})
-		}
-		running.Wait()
-	}
-	return outcomes
 }
 
 // progress shows the load too, as a busy machine spoils the figures.

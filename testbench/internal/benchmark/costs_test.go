@@ -65,7 +65,7 @@ type unpacedOutcome struct{ rate, bare, resident, cpu float64 }
 
 func runUnpaced(b *testing.B, l link, options string, compressible bool) unpacedOutcome {
 	b.Helper()
-	l.connect(headlineBaud, options)
+	l.connect(headlineBaud, options, options)
 	got := l.far.tell(order{Verb: verbFetch, Peer: nearAddr, Octets: 1 << 40, Text: compressible, Limit: unpacedTime})()
 	l.tellBoth(verbHush)
 	end := l.tellBoth(verbStop)
@@ -79,7 +79,8 @@ const idleTime = 10 * time.Second
 func idleWakes(b *testing.B, l link, options string) (wakes float64) {
 	b.Helper()
 	// With IPv6 the kernel would send router solicitations, which are traffic.
-	pid := l.connect(headlineBaud, "noipv6 "+options).PID
+	options += " noipv6"
+	pid := l.connect(headlineBaud, options, options).PID
 	defer l.tellBoth(verbStop)
 	sleeps := func() (sum int64) {
 		threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))

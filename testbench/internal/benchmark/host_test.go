@@ -81,11 +81,12 @@ func (h *host) daemon(options string) []string {
 type link struct{ near, far *host }
 
 // connect starts the far daemon, and then the near one, whose answer it returns.
-func (l link) connect(baud int, options string) answer {
-	options = fmt.Sprintf("%d %s %s ", baud, options, *wordsFlag)
-	l.far.tell(order{Verb: verbListen, Command: l.far.daemon(options + fmt.Sprintf("silent %v:%v", farAddr, nearAddr))})()
+func (l link) connect(baud int, near, far string) answer {
+	near = fmt.Sprintf("%d %s %s %s ", baud, near, *wordsFlag, *nearFlag)
+	far = fmt.Sprintf("%d %s %s ", baud, far, *wordsFlag)
+	l.far.tell(order{Verb: verbListen, Command: l.far.daemon(far + fmt.Sprintf("silent %v:%v", farAddr, nearAddr))})()
 	return l.near.tell(order{
-		Verb: verbConnect, Command: l.near.daemon(options + fmt.Sprintf("%v:%v", nearAddr, farAddr)),
+		Verb: verbConnect, Command: l.near.daemon(near + fmt.Sprintf("%v:%v", nearAddr, farAddr)),
 		Peer: farAddr, Interval: lineTime(100, baud),
 	})()
 }

@@ -4,82 +4,22 @@ package benchmark
 
 import (
 	"fmt"
+	"io"
 	"math"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"pppq/serialio"
 	"pppq/testbench/internal/rig"
 	"pppq/testbench/line"
 )
 
-// speed is a baud rate, and the traffic that suits it.
-type speed struct {
-	baud   int
-	octets int64
-	limit  time.Duration // a transfer that takes longer is judged by what has arrived in order
-	ping   time.Duration
-}
-
-var speeds = []speed{
-	{9600, 24_000, 45 * time.Second, 2 * time.Second},
-	{115200, 330_000, 40 * time.Second, 300 * time.Millisecond},
-	{921600, 1_000_000, 16 * time.Second, 100 * time.Millisecond},
-}
-
-// noise is a bit error rate that damages one full frame in 17.
-const noise = 5e-6
-
-// load is the traffic of a run, as the near end sees it.
-type load string
-
-const (
-	up   load = "up"
-	down load = "down"
-	both load = "both"
-	text load = "text" // an upload that compresses, with CCP on
-)
-
-// setup is a line and its two ends. The runs on it share their hosts.
-type setup struct {
-	speed
-	noisy     bool
-	near, far stack
-}
-
-// cell is one row of the results.
-type cell struct {
-	setup
-	load load
-}
-
-func (c cell) String() string {
-	quality := "clean"
-	if c.noisy {
-		quality = "noisy"
-	}
-	return fmt.Sprintf("%d/%s/%s/%s-%s", c.baud, quality, c.load, c.near, c.far)
-}
-
-func allCells() (cells []cell) {
-	for _, s := range speeds {
-		loads, pairs := []load{up, down, both}, [][2]stack{{pppq, pppq}, {pppd, pppd}}
-		if s.baud == headlineBaud {
-			loads, pairs = append(loads, text), slices.Insert(pairs, 1, [2]stack{pppq, pppd})
-		}
-		for _, noisy := range []bool{false, true} {
-			for _, l := range loads {
-				for _, pair := range pairs {
-					cells = append(cells, cell{setup{s, noisy, pair[0], pair[1]}, l})
-				}
-			}
-		}
-	}
-	return cells
-}
-
 // outcome is one run of a cell. Times are in milliseconds, and NaN is unknown.
 type outcome struct {
+	seed          uint64
 	goodput       float64 // in percent of the line; with both, the mean of the two ways
 	median, p95   float64 // of the pings that were answered
 	lost          float64 // percent of the pings
@@ -87,58 +27,138 @@ type outcome struct {
 	resident, cpu float64 // MiB, and percent of a core
 }
 
-// pacedLine is a setup that has been built.
-type pacedLine struct {
-	setup
-	link
-	b     *testing.B
-	cable *rig.Cable
+// trial is one run that is still to be made.
+type trial struct {
+	cell
+	seed uint64
 }
 
-func newPacedLine(b *testing.B, s setup) *pacedLine {
+// runPaced runs lines side by side, as they mostly wait. The fastest cost the
+// guests real work, so they come last and fewer run at once.
+func runPaced(b *testing.B, cells []cell) map[cell][]outcome {
 	b.Helper()
-	cable := rig.NewCable(b, line.Settings{Baud: s.baud})
-	l := &pacedLine{setup: s, b: b, cable: cable, link: link{newHost(b, s.near, cable.A), newHost(b, s.far, cable.B)}}
-	l.tellBoth(verbHush) // answered once the guests have booted
+	var mu sync.Mutex
+	outcomes := map[cell][]outcome{}
+	record := func(c cell, o outcome) {
+		progress(fmt.Sprintf("%v, seed %d: %.1f%%, ping %.0f ms", c, o.seed, o.goodput, o.p95))
+		mu.Lock()
+		defer mu.Unlock()
+		outcomes[c] = append(outcomes[c], o)
+	}
+	fast := func(c cell) bool { return c.settings.Baud > headlineBaud }
+	runTrials(b, slices.DeleteFunc(slices.Clone(cells), fast), *linesFlag, record)
+	runTrials(b, slices.DeleteFunc(slices.Clone(cells), func(c cell) bool { return !fast(c) }), (*linesFlag+1)/2, record)
+	return outcomes
+}
+
+// runTrials shares about so many benches among the kinds of ends, by the time
+// that each kind needs, so that all meet the same load on the machine.
+func runTrials(b *testing.B, cells []cell, benches int, record func(cell, outcome)) {
+	trials, needs := map[ends][]trial{}, map[ends]time.Duration{}
+	var total time.Duration
+	slices.SortStableFunc(cells, func(x, y cell) int { return int((y.transfer - x.transfer).Seconds()) })
+	for _, c := range cells {
+		for i := range c.runs() {
+			trials[c.ends] = append(trials[c.ends], trial{c, uint64(i + 1)})
+			needs[c.ends] += c.transfer
+			total += c.transfer
+		}
+	}
+	var running sync.WaitGroup
+	for pair, list := range trials {
+		next := new(atomic.Int64)
+		share := int(math.Ceil(float64(benches) * needs[pair].Seconds() / total.Seconds()))
+		for range min(share, len(list)) {
+			bench := newBench(b, pair)
+			running.Go(func() {
+				defer bench.close()
+				for i := next.Add(1); i <= int64(len(list)); i = next.Add(1) {
+					record(list[i-1].cell, bench.run(list[i-1]))
+				}
+			})
+		}
+	}
+	running.Wait()
+}
+
+// bench is two hosts, whose ptys each run joins by a new line.
+type bench struct {
+	link
+	ptys [2]*serialio.Pty
+	line atomic.Pointer[line.Line]
+}
+
+func newBench(b *testing.B, pair ends) *bench {
+	b.Helper()
+	near, far := rig.NewPty(b), rig.NewPty(b)
+	t := &bench{link: link{newHost(b, pair.near, near.Name()), newHost(b, pair.far, far.Name())}, ptys: [...]*serialio.Pty{near, far}}
+	t.line.Store(line.New(line.Config{}))
+	b.Cleanup(func() { t.line.Load().Close() })
+	go t.feed(near, (*line.Line).A)
+	go t.feed(far, (*line.Line).B)
+	t.tellBoth(verbHush) // answered once the guests have booted
+	return t
+}
+
+// feed copies from a pty to the line of the moment, until the pty is closed. It
+// reads little at a time, as what it holds is one more buffer.
+func (t *bench) feed(pty *serialio.Pty, end func(*line.Line) *line.End) {
+	for buf := make([]byte, 256); ; {
+		n, err := pty.Read(buf)
+		if err != nil {
+			return
+		}
+		_, _ = end(t.line.Load()).Write(buf[:n]) // lost if the line has just been replaced
+	}
+}
+
+// plug puts in a new line. With the same seed every implementation meets its
+// errors at the same places in the stream, which makes a fairer comparison.
+func (t *bench) plug(seed uint64, s line.Settings) *line.Line {
+	l := line.New(line.Config{Seed: seed, AtoB: s, BtoA: s})
+	t.line.Swap(l).Close()
+	// Copying ends, with an error, when the line is closed.
+	go func() { _, _ = io.Copy(t.ptys[0], l.A()) }()
+	go func() { _, _ = io.Copy(t.ptys[1], l.B()) }()
 	return l
 }
 
-// run makes a new call, so that nothing has been learnt about the line.
-func (l *pacedLine) run(what load) outcome {
-	clean, options := line.Settings{Baud: l.baud}, "noccp"
-	transfer := order{Verb: verbFetch, Octets: l.octets, Limit: l.limit}
-	if what == text {
-		options, transfer.Text, transfer.Octets = "", true, 3*l.octets
+// run makes a new call, so that nothing has been learnt about the line. The
+// call comes up before the noise and the collisions begin.
+func (t *bench) run(c trial) outcome {
+	calm, options := c.settings, "noccp "
+	calm.BitErrorRate, calm.Bus = 0, false
+	transfer := order{Verb: verbFetch, Octets: 1 << 40, Limit: c.transfer}
+	if c.load == text {
+		options, transfer.Text = "", true
 	}
-	start := l.connect(l.baud, options).Took
-	if l.noisy {
-		l.cable.Set(line.Settings{Baud: l.baud, BitErrorRate: noise})
-	}
+	l := t.plug(c.seed, calm)
+	start := t.connect(c.settings.Baud, options+c.variant.near, options+c.variant.far).Took
+	l.Set(line.AtoB, c.settings)
+	l.Set(line.BtoA, c.settings)
 
-	near, far := l.link.near, l.link.far
-	near.tell(order{Verb: verbPing, Peer: farAddr, Interval: l.ping})()
+	t.near.tell(order{Verb: verbPing, Peer: farAddr, Interval: c.ping})()
 	var transfers []func() answer
-	if what != down {
+	if c.load != down {
 		transfer.Peer = nearAddr
-		transfers = append(transfers, far.tell(transfer))
+		transfers = append(transfers, t.far.tell(transfer))
 	}
-	if what == down || what == both {
+	if c.load == down || c.load == both {
 		transfer.Peer = farAddr
-		transfers = append(transfers, near.tell(transfer))
+		transfers = append(transfers, t.near.tell(transfer))
 	}
 	var share float64
 	for _, done := range transfers {
 		a := done()
-		share += lineTime(a.Octets, l.baud).Seconds() / a.Took.Seconds() / float64(len(transfers))
+		share += lineTime(a.Octets, c.rate()).Seconds() / a.Took.Seconds() / float64(len(transfers))
 	}
-	l.tellBoth(verbHush)
-	l.awaitQuiet()
-	l.cable.Set(clean)
-	end := l.tellBoth(verbStop)
-	l.awaitQuiet()
+	t.tellBoth(verbHush)
+	awaitQuiet(l, c.settings.Baud)
+	t.plug(0, line.Settings{}) // so that hanging up takes no time
+	end := t.tellBoth(verbStop)
 
 	return outcome{
-		goodput: 100 * share, start: milliseconds(start),
+		seed: c.seed, goodput: 100 * share, start: milliseconds(start),
 		median: percentile(end.Delays, 50), p95: percentile(end.Delays, 95),
 		lost:     100 * float64(end.Sent-len(end.Delays)) / float64(end.Sent),
 		resident: float64(end.Resident) / mebibyte, cpu: 100 * end.CPU,
@@ -146,16 +166,16 @@ func (l *pacedLine) run(what load) outcome {
 }
 
 // awaitQuiet waits until the buffers have drained, and late pings with them.
-func (l *pacedLine) awaitQuiet() {
-	sent := func() int64 {
-		return l.cable.Line.Account(line.AtoB).BytesSent + l.cable.Line.Account(line.BtoA).BytesSent
-	}
-	const window = 500 * time.Millisecond
-	rig.Eventually(l.b, "the line to fall quiet", func() bool {
+func awaitQuiet(l *line.Line, baud int) {
+	sent := func() int64 { return l.Account(line.AtoB).BytesSent + l.Account(line.BtoA).BytesSent }
+	const window, patience = 500 * time.Millisecond, 30 * time.Second
+	for start := time.Now(); time.Since(start) < patience; {
 		before := sent()
 		time.Sleep(window)
-		return lineTime(sent()-before, l.baud) < window/10
-	})
+		if lineTime(sent()-before, baud) < window/10 {
+			return
+		}
+	}
 }
 
 func milliseconds(d time.Duration) float64 { return 1000 * d.Seconds() }

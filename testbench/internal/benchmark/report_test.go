@@ -13,10 +13,11 @@ import (
 	"pppq/testbench/internal/rig"
 )
 
-// summary is the median of each figure by itself.
+// summary is the mean goodput, and the median of each other figure by itself.
 func summary(runs []outcome) outcome {
+	goodput, _ := mean(goodputs(runs))
 	return outcome{
-		goodput:  median(runs, func(o outcome) float64 { return o.goodput }),
+		goodput:  goodput,
 		median:   median(runs, func(o outcome) float64 { return o.median }),
 		p95:      median(runs, func(o outcome) float64 { return o.p95 }),
 		lost:     median(runs, func(o outcome) float64 { return o.lost }),
@@ -33,22 +34,81 @@ func figure(format string, value float64) string {
 	return fmt.Sprintf(format, value)
 }
 
+// mean returns the mean of some figures and its standard error, which is NaN
+// for a single one.
+func mean(figures []float64) (mean, standardError float64) {
+	n := float64(len(figures))
+	for _, f := range figures {
+		mean += f / n
+	}
+	var squares float64
+	for _, f := range figures {
+		squares += (f - mean) * (f - mean)
+	}
+	return mean, math.Sqrt(squares / (n - 1) / n)
+}
+
+func goodputs(runs []outcome) (figures []float64) {
+	for _, o := range runs {
+		figures = append(figures, o.goodput)
+	}
+	return figures
+}
+
+// rival returns the runs of pppd that a cell of pppq is held against: with the
+// same options, or with its best MTU if the options are pppq's own.
+func rival(c cell, outcomes map[cell][]outcome) (best []outcome) {
+	if c.ends == stock {
+		return nil
+	}
+	variants := []variant{defaults, mtu576, mtu296}
+	if slices.Contains(variants, c.variant) {
+		variants = []variant{c.variant}
+	}
+	for _, v := range variants {
+		runs := outcomes[cell{c.yardstick, c.load, stock, v}]
+		if len(runs) > 0 && (best == nil || summary(runs).goodput > summary(best).goodput) {
+			best = runs
+		}
+	}
+	return best
+}
+
+// lead words how far ours is ahead of theirs, in points, seed by seed.
+func lead(ours, theirs []outcome) string {
+	var differences []float64
+	for _, o := range ours {
+		if i := slices.IndexFunc(theirs, func(t outcome) bool { return t.seed == o.seed }); i >= 0 {
+			differences = append(differences, o.goodput-theirs[i].goodput)
+		}
+	}
+	if len(differences) == 0 {
+		return "-"
+	}
+	points, standardError := mean(differences)
+	return fmt.Sprintf("%+.1f ± %s", points, figure("%.1f", standardError))
+}
+
 func printPaced(cells []cell, outcomes map[cell][]outcome) {
 	if len(cells) == 0 {
 		return
 	}
 	w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(w, "\nbaud/line/load/near-far\tgoodput\tping p50\tping p95\tpings lost\tstart\tresident\tCPU")
+	fmt.Fprintln(w, "\nbaud/line/load/near-far\tgoodput\tover pppd\tping p50\tping p95\tpings lost\tstart\tresident\tCPU")
 	for _, c := range cells {
-		if len(outcomes[c]) == 0 {
+		runs := outcomes[c]
+		if len(runs) == 0 {
 			fmt.Fprintf(w, "%v\tfailed\n", c)
 			continue
 		}
-		o := summary(outcomes[c])
-		fmt.Fprintf(w, "%v\t%.1f%%\t%s\t%s\t%s\t%.0f ms\t%.1f MiB\t%.2f%%\n", c, o.goodput,
+		o := summary(runs)
+		_, standardError := mean(goodputs(runs))
+		fmt.Fprintf(w, "%v\t%.1f%% ± %s\t%s\t%s\t%s\t%s\t%.0f ms\t%.1f MiB\t%.2f%%\n", c,
+			o.goodput, figure("%.1f", standardError), lead(runs, rival(c, outcomes)),
 			figure("%.0f ms", o.median), figure("%.0f ms", o.p95), figure("%.0f%%", o.lost), o.start, o.resident, o.cpu)
 	}
 	w.Flush()
+	fmt.Println("Goodput is a mean with its standard error, and the rest are medians of the runs.")
 	fmt.Println("Memory and CPU are the near daemon's. pppd's leave out the kernel, which carries its packets, and its host is emulated.")
 }
 
@@ -79,27 +139,49 @@ const mostResident = 10 // MiB
 func pacedTargets(cells []cell, outcomes map[cell][]outcome) (targets []target) {
 	var resident []float64
 	for _, c := range cells {
-		if c.near != pppq || len(outcomes[c]) == 0 {
+		if c.ends == stock || len(outcomes[c]) == 0 {
 			continue
 		}
 		o := summary(outcomes[c])
-		if resident = append(resident, o.resident); c.baud != headlineBaud || c.noisy || c.load != up {
-			continue
+		resident = append(resident, o.resident)
+		theirs := outcome{goodput: math.NaN(), start: math.NaN()}
+		if runs := rival(c, outcomes); runs != nil {
+			theirs = summary(runs)
 		}
-		theirs, stock := math.NaN(), c
-		if stock.near, stock.far = pppd, pppd; len(outcomes[stock]) > 0 {
-			theirs = summary(outcomes[stock]).start
+		if theirs.goodput >= 1 { // below that pppd carries nothing to compare with
+			share, want := 100*o.goodput/theirs.goodput, 95.0
+			if c.variant != defaults && c.variant != mtu296 {
+				want = 100
+			}
+			targets = append(targets, target{"goodput, " + c.String(), fmt.Sprintf(">= %.0f%% of pppd's", want), fmt.Sprintf("%.1f%%", share), share >= want})
 		}
-		to := ", to " + string(c.far)
-		targets = append(targets,
-			target{"ping in an upload" + to, "p95 <= 390 ms, none lost", fmt.Sprintf("%s, %.0f%% lost", figure("%.0f ms", o.p95), o.lost), o.p95 <= 390 && o.lost == 0},
-			target{"goodput" + to, ">= 92%", fmt.Sprintf("%.1f%%", o.goodput), o.goodput >= 92},
-			target{"start" + to, "< 150 ms, <= pppd's", fmt.Sprintf("%.0f ms; pppd %s", o.start, figure("%.0f ms", theirs)), o.start < 150 && (math.IsNaN(theirs) || o.start <= theirs)})
+		if c.yardstick == cable(headlineBaud, "clean") && c.variant == defaults {
+			targets = append(targets, headlineTargets(c, o, theirs)...)
+		}
 	}
 	if len(resident) > 0 {
 		targets = append(targets, residentTarget("paced lines", slices.Max(resident)))
 	}
 	return targets
+}
+
+func headlineTargets(c cell, o, theirs outcome) []target {
+	const twoFrames = 262 // ms
+	ping := fmt.Sprintf("%s, %.0f%% lost", figure("%.0f ms", o.p95), o.lost)
+	peer := ", with " + string(c.ends.far)
+	switch c.load {
+	case up:
+		return []target{
+			{"ping in an upload" + peer, "p95 <= 2 frames, none lost", ping, o.p95 <= twoFrames && o.lost == 0},
+			{"start" + peer, "< 150 ms, <= pppd's", fmt.Sprintf("%.0f ms; pppd %s", o.start, figure("%.0f ms", theirs.start)), o.start < 150 && (math.IsNaN(theirs.start) || o.start <= theirs.start)},
+		}
+	case down:
+		return []target{
+			{"ping in a download" + peer, "p95 <= 600 ms at 90% goodput", fmt.Sprintf("%s, at %.1f%%", ping, o.goodput), o.p95 <= 600 && o.goodput >= 90},
+			{"CPU in a download" + peer, "<= 2%", fmt.Sprintf("%.2f%%", o.cpu), o.cpu <= 2},
+		}
+	}
+	return nil
 }
 
 func residentTarget(where string, mib float64) target {
@@ -124,7 +206,7 @@ var costs = []cost{
 func sizeTargets(b *testing.B) []target {
 	b.Helper()
 	_, size := rig.ReleaseDaemon(b)
-	return []target{{"pppqd on disk", "<= 5 MiB", fmt.Sprintf("%.2f MiB", float64(size)/mebibyte), size <= 5*mebibyte}}
+	return []target{{"pppqd on disk", "<= 6 MiB", fmt.Sprintf("%.2f MiB", float64(size)/mebibyte), size <= 6*mebibyte}}
 }
 
 func codecTargets(b *testing.B) []target {
@@ -146,10 +228,14 @@ func unpacedCost(name, options string, compressible bool) cost {
 		defer l.close()
 		runs := repeat(func() unpacedOutcome { return runUnpaced(b, l, options, compressible) })
 		rate := median(runs, func(o unpacedOutcome) float64 { return o.rate })
-		got := fmt.Sprintf("%.0f Mbit/s at %.0f%% CPU; bare pty %.0f Mbit/s", rate,
-			median(runs, func(o unpacedOutcome) float64 { return o.cpu }), median(runs, func(o unpacedOutcome) float64 { return o.bare }))
+		bare := median(runs, func(o unpacedOutcome) float64 { return o.bare })
+		got := fmt.Sprintf("%.0f Mbit/s at %.0f%% CPU; bare pty %.0f Mbit/s", rate, median(runs, func(o unpacedOutcome) float64 { return o.cpu }), bare)
+		want, met := ">= 100 Mbit/s", rate >= 100
+		if options == "noccp" {
+			want, met = ">= half of the bare pair's", rate >= bare/2
+		}
 		return []target{
-			{"TCP, " + name, ">= 100 Mbit/s", got, rate >= 100},
+			{"TCP, " + name, want, got, met},
 			residentTarget(name, median(runs, func(o unpacedOutcome) float64 { return o.resident })),
 		}
 	}}

@@ -86,8 +86,8 @@ func (s *source) abort() {
 	s.conns = nil
 }
 
-// fetch times a transfer from before it connects until the last octet has
-// arrived, or until its limit.
+// fetch times a transfer from before it connects until its limit, and counts
+// what has arrived in order.
 func fetch(o order) (answer, error) {
 	start := time.Now()
 	dialer := net.Dialer{Timeout: o.Limit, KeepAlive: -1}

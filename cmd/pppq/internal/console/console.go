@@ -113,7 +113,12 @@ func (c *Console) Write(p []byte) (int, error) {
 
 // Logf adds a line to the log, after the time.
 func (c *Console) Logf(format string, args ...any) {
-	fmt.Fprintf(c, "%7.1f s  %s\n", c.Elapsed().Seconds(), fmt.Sprintf(format, args...))
+	fmt.Fprint(c, c.Line(fmt.Sprintf(format, args...)))
+}
+
+// Line returns text as Logf would write it.
+func (c *Console) Line(text string) string {
+	return fmt.Sprintf("%7.1f s  %s\n", c.Elapsed().Seconds(), text)
 }
 
 // ParseTime reads a length of time that is not negative.

@@ -1,0 +1,46 @@
+package repair
+
+import "math"
+
+const (
+	// fragmentOverhead is what each fragment costs on the line.
+	fragmentOverhead = framingLen + fragmentHeaderLen
+
+	// The estimate forgets a little with each fragment, so that it follows a line
+	// that clears, and more with each loss, so that it follows one that turns bad.
+	keepPerFragment = 1 - 1.0/200
+	keepPerLoss     = 1 - 1.0/16
+
+	// Above noticeableLoss, as a chance for each octet, it is worth a poll to learn of
+	// a loss early.
+	noticeableLoss = 2e-5
+)
+
+// noise estimates the chance that the line damages an octet. The model is that
+// each octet is at the same risk, so the estimate is the losses over the octets
+// that were exposed. A lost fragment was exposed, on average, for half its length.
+type noise struct{ losses, exposed float64 }
+
+func (n *noise) add(octets int, arrived bool) {
+	if arrived {
+		n.losses, n.exposed = n.losses*keepPerFragment, n.exposed*keepPerFragment+float64(octets)
+		return
+	}
+	n.losses, n.exposed = n.losses*keepPerLoss+1, n.exposed*keepPerLoss+float64(octets)/2
+}
+
+func (n *noise) perOctet() float64 { return n.losses / max(n.exposed, 1) }
+
+// bestSize is the data in a fragment, up to limit, that gets the most through. It
+// maximises s/(s+h) * exp(-p(s+h)) for overhead h and loss p.
+func (n *noise) bestSize(limit int) int {
+	const h = float64(fragmentOverhead)
+	p := max(n.perOctet(), 1e-12)
+	return int(min(math.Sqrt(h*h/4+h/p)-h/2, float64(limit)))
+}
+
+// efficiency is the share of the line that carries new data in fragments of a size.
+func (n *noise) efficiency(size int) float64 {
+	octets := float64(size + fragmentOverhead)
+	return float64(size) / octets * math.Exp(-n.perOctet()*octets)
+}

@@ -17,6 +17,7 @@ type Machine struct {
 	id       uint8  // the last Identifier used
 	farewell []byte // the data of our Terminate-Request
 	round    round
+	hurried  bool
 
 	busy     bool
 	deferred []event
@@ -163,7 +164,7 @@ func (m *Machine) act(now time.Time, a action, x exchange) {
 	case scj:
 		layer.Send(Packet{Code: CodeReject, ID: m.NextID(), Data: x.got.Append(nil)})
 	case tlu:
-		m.err = nil
+		m.err, m.round.openedAt = nil, now
 		layer.Up()
 	case tlf:
 		layer.Finished()
@@ -172,9 +173,19 @@ func (m *Machine) act(now time.Time, a action, x exchange) {
 
 // request sends p and starts the Restart timer from when it will have left.
 func (m *Machine) request(now time.Time, p Packet) {
+	sending := m.cfg.Layer.Send(p)
+	wait := max(m.cfg.Limits.Restart, min(m.rtt*3/2, maxRestart))
+	if m.hurried && p.Code == ConfigureRequest {
+		// The Restart counter keeps the pace that it would have had.
+		if !now.Before(m.round.countAt) {
+			m.restarts--
+			m.round.countAt = now.Add(wait)
+		}
+		m.deadline = now.Add(sending + min(wait, m.hurriedWait(sending)))
+		return
+	}
 	m.restarts--
-	wait := m.cfg.Layer.Send(p) + max(m.cfg.Limits.Restart, min(m.rtt*3/2, maxRestart))
-	m.deadline = now.Add(wait)
+	m.deadline = now.Add(sending + wait)
 }
 
 // Receive takes a packet from the peer. One that is invalid or out of sequence

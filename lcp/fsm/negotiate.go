@@ -30,6 +30,9 @@ type round struct {
 	acked   []byte // the peer's request that we last acknowledged
 	ackedAt time.Time
 
+	// A hurried Machine needs these: when it opened, and when a request next counts.
+	openedAt, countAt time.Time
+
 	naksSent, refusalsSent, refusalsTaken, stalls int
 }
 
@@ -69,9 +72,7 @@ func (m *Machine) receiveRequest(now time.Time, x exchange) {
 		return
 	}
 	r := &m.round
-	// A copy that crossed our Ack on a long line. RFC 1661 would start again
-	// here, and so would the peer, for ever.
-	if m.state == Opened && now.Sub(r.ackedAt) < m.rtt*5/4 && bytes.Equal(r.acked, x.got.Data) {
+	if m.repeatsAcked(now, x.got.Data) {
 		m.cfg.Layer.Send(Packet{Code: ConfigureAck, ID: x.got.ID, Data: x.got.Data})
 		return
 	}
@@ -132,6 +133,9 @@ func (m *Machine) receiveAnswer(now time.Time, x exchange) {
 	r.answered, r.heard = true, true
 	if ev == rca {
 		m.fire(now, rca, x)
+		if m.hurried && m.state == AckReceived { // it is now for the peer to repeat itself
+			m.deadline = now.Add(m.cfg.Limits.Restart)
+		}
 		return
 	}
 

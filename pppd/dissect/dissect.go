@@ -14,6 +14,7 @@ import (
 	"pppq/lqm"
 	"pppq/pppd/internal/ccp"
 	"pppq/pppd/internal/ipv6cp"
+	"pppq/pppd/internal/repair"
 	"pppq/pppd/internal/vj"
 )
 
@@ -24,6 +25,7 @@ var protocolNames = map[hdlc.Protocol]string{
 	hdlc.IPv4: "IP", hdlc.IPv6: "IPv6", hdlc.IPCP: "IPCP", hdlc.IPV6CP: "IPV6CP",
 	hdlc.LCP: "LCP", hdlc.PAP: "PAP", hdlc.LQR: "LQR", hdlc.CHAP: "CHAP", 0xc227: "EAP",
 	ccp.Control: "CCP", ccp.Datagram: "compressed", vj.Compressed: "VJ compressed", vj.Uncompressed: "VJ uncompressed",
+	repair.ControlProtocol: "VSNCP", repair.DataProtocol: "repair",
 }
 
 var codeNames = map[fsm.Code]string{
@@ -65,10 +67,19 @@ func frame(f hdlc.Frame, reveal bool) string {
 		if p, err := fsm.ParsePacket(f.Info); err == nil {
 			detail = authPacket(f.Protocol, p, reveal)
 		}
+	case f.Protocol == repair.DataProtocol:
+		detail = repairFrame(f.Info)
+	case f.Protocol == repair.ControlProtocol:
+		if p, ok := repairControl(f.Info); ok {
+			return "[repair " + controlPacket(f.Protocol, p) + "]"
+		}
 	case f.Protocol == hdlc.LCP || f.Protocol&0xc000 == 0x8000: // RFC 1661 §2
 		if p, err := fsm.ParsePacket(f.Info); err == nil {
 			detail = controlPacket(f.Protocol, p)
 		}
+	}
+	if f.Protocol == 0 { // as from a Reassembler
+		return "[packet " + detail + "]"
 	}
 	return "[" + Name(f.Protocol) + " " + detail + "]"
 }
@@ -125,6 +136,8 @@ func Option(protocol hdlc.Protocol, o fsm.Option) string {
 		s = ipcpOption(o)
 	case ccp.Control:
 		s = ccpOption(o)
+	case repair.ControlProtocol:
+		s = repair.DescribeOption(o)
 	case hdlc.IPV6CP:
 		if a, ok := ipv6cp.Address(o); ok {
 			s = "addr " + a.String()

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -74,6 +75,7 @@ func New(cfg Config) *Control {
 func (c *Control) Start(now time.Time, line Line) {
 	c.now, c.line = now, line
 	c.options.ours.BlockLen = blockLenFor(line.PeerMRU)
+	c.Hurry(now)
 	c.Open(now)
 	c.Up(now)
 }
@@ -153,13 +155,26 @@ func (s Stream) option() fsm.Option {
 	return fsm.Option{Type: optStream, Data: binary.BigEndian.AppendUint16(data, uint16(s.BlockLen))}
 }
 
-// StreamOf reads a Stream option, and reports false if opt is not a valid one.
-func StreamOf(opt fsm.Option) (s Stream, ok bool) {
+// streamOf reads a Stream option, and reports false if opt is not a valid one.
+func streamOf(opt fsm.Option) (s Stream, ok bool) {
 	if opt.Type != optStream || len(opt.Data) != streamLen {
 		return s, false
 	}
 	s = Stream{binary.BigEndian.Uint32(opt.Data), int(binary.BigEndian.Uint16(opt.Data[4:]))}
 	return s, s.BlockLen > 0 && s.BlockLen%8 == 0
+}
+
+// DescribeOption puts a Configuration Option into words, or returns "".
+func DescribeOption(opt fsm.Option) string {
+	switch stream, isStream := streamOf(opt); {
+	case opt.Type == optVersion && len(opt.Data) == 1:
+		return fmt.Sprint("version ", opt.Data[0])
+	case isStream:
+		return fmt.Sprintf("first %#x block %d", stream.First, stream.BlockLen)
+	case opt.Type == optHalfDuplex && len(opt.Data) == 0:
+		return "half-duplex"
+	}
+	return ""
 }
 
 func versionOption() fsm.Option { return fsm.Option{Type: optVersion, Data: []byte{version}} }
@@ -193,7 +208,7 @@ func (o *options) Reject([]fsm.Option) error { return ErrVersion }
 func (o *options) Judge(request []fsm.Option) (nak, reject []fsm.Option) {
 	var hasVersion, hasStream bool
 	for _, opt := range request {
-		switch stream, isStream := StreamOf(opt); {
+		switch stream, isStream := streamOf(opt); {
 		case opt.Type == optVersion && len(opt.Data) == 1:
 			hasVersion = opt.Data[0] == version
 		case isStream:
@@ -214,7 +229,7 @@ func (o *options) Judge(request []fsm.Option) (nak, reject []fsm.Option) {
 func (o *options) Accept(request []fsm.Option) {
 	o.theirs, o.peerHalfDuplex = Stream{BlockLen: o.ours.BlockLen}, false
 	for _, opt := range request {
-		if stream, ok := StreamOf(opt); ok {
+		if stream, ok := streamOf(opt); ok {
 			o.theirs = stream
 		}
 		o.peerHalfDuplex = o.peerHalfDuplex || opt.Type == optHalfDuplex

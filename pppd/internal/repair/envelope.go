@@ -22,6 +22,9 @@ const (
 	contextCount = formContext + 1
 	contextLen   = 64 // eight groups of eight octets
 
+	// Control packets (RFC 1661 §2) are sent whole, so that any capture can be read.
+	firstControlProtocol = 0x8000
+
 	// envelopeLen is the most that an envelope adds to a packet.
 	envelopeLen = 1 + 4 + 2 + checkLen
 )
@@ -98,7 +101,7 @@ func (s *sealer) seal(b []byte, p Packet, after barrier, key uint32) []byte {
 // span is how much of p is worth sending as changes: up to the last two octets in
 // a row that have not changed.
 func (c *context) span(p Packet) int {
-	if c.protocol != p.Protocol {
+	if c.protocol != p.Protocol || p.Protocol >= firstControlProtocol {
 		return 0
 	}
 	for n := min(c.length, len(p.Info)); n >= 2; n-- {
@@ -141,7 +144,12 @@ func parseEnvelope(b []byte, key uint32) (e envelope, ok bool) {
 	if end < 1 || binary.BigEndian.Uint32(b[end:]) != check(key, b[:end]) {
 		return e, false
 	}
-	e.form, e.body = b[0], b[1:end]
+	return splitEnvelope(b[:end])
+}
+
+// splitEnvelope takes at least one octet of an envelope without its check.
+func splitEnvelope(b []byte) (e envelope, ok bool) {
+	e.form, e.body = b[0], b[1:]
 	if e.form&formBarrier == 0 {
 		return e, true
 	}

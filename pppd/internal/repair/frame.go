@@ -52,6 +52,9 @@ const (
 	skipLen           = 1 + 4*classes + checkLen
 )
 
+// Numbers is how many serials, and how many packet numbers, a fragment can tell apart.
+const Numbers = lowBits + 1
+
 // framingLen is what HDLC adds to a frame: two flags, a protocol and the FCS.
 const framingLen = 5
 

@@ -78,10 +78,10 @@ func (tr *transcript) Lost(class Class) { *tr = append(*tr, class.String()+" los
 func TestVectorsAreDelivered(t *testing.T) {
 	v := vectors(t)
 	var got transcript
-	r := NewReceiver(vectorStream, 1500, &got)
+	r := newReceiver(vectorStream, 1500, &got)
 	// The second Bulk packet must wait for the first, and behind its barrier.
 	for _, name := range []string{"bulk-2", "bulk-1b", "bulk-1a", "bulk-1a", "urgent", "ack", "turn", "skip"} {
-		if _, ok := r.Receive(time.Time{}, v[name]); !ok {
+		if _, ok := r.receive(time.Time{}, v[name]); !ok {
 			t.Errorf("%s is refused", name)
 		}
 		if name == "bulk-1a" && len(got) != 1 {
@@ -153,6 +153,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(info)
 	}
 	f.Fuzz(func(t *testing.T, info []byte) {
+		new(Observer).Data(info)
 		frame, err := Parse(info)
 		if err != nil {
 			return

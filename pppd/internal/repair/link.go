@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"math"
 	"time"
 
 	"pppq/hdlc"
@@ -94,7 +95,7 @@ type Link struct {
 	tailPolled bool // since the last fragment
 	skipDue    bool
 
-	receiver *Receiver
+	receiver *receiver
 	arrivals arrivals
 }
 
@@ -102,8 +103,8 @@ func newLink(now time.Time, ours, theirs Stream, line Line, upper Upper) *Link {
 	l := &Link{
 		upper: upper, key: ours.First, peerMRU: line.PeerMRU,
 		pacer:    newPacer(now, line.Baud),
-		receiver: NewReceiver(theirs, line.MRU, upper),
-		arrivals: arrivals{epoch: now},
+		receiver: newReceiver(theirs, line.MRU, upper),
+		arrivals: arrivals{epoch: now, arrived: math.MaxUint64},
 	}
 	for class := range Class(classes) {
 		l.out[class] = outbound{
@@ -240,7 +241,7 @@ func (l *Link) ackDelay() time.Duration {
 
 // Receive takes the Information field of a frame of DataProtocol.
 func (l *Link) Receive(now time.Time, info []byte) {
-	f, ok := l.receiver.Receive(now, info)
+	f, ok := l.receiver.receive(now, info)
 	switch {
 	case !ok:
 	case f.Kind == KindFragment:

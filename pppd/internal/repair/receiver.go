@@ -15,9 +15,9 @@ type Sink interface {
 	Lost(class Class)
 }
 
-// Receiver puts one direction's packets together, and delivers each class in
+// receiver puts one direction's packets together, and delivers each class in
 // order. It holds at most packetWindow packets of each.
-type Receiver struct {
+type receiver struct {
 	stream  Stream
 	limit   int // the longest envelope
 	sink    Sink
@@ -42,16 +42,42 @@ type partial struct {
 
 func (p *partial) clear() { *p = partial{data: p.data[:0]} }
 
-// NewReceiver returns a Receiver for packets of up to mru octets.
-func NewReceiver(stream Stream, mru int, sink Sink) *Receiver {
-	r := &Receiver{stream: stream, limit: min(longestEnvelope(mru), maxBlocks*stream.BlockLen), sink: sink}
+// fits reports whether f can be part of an envelope of up to limit octets.
+func (f Fragment) fits(blockLen, limit int) bool {
+	return f.Block*blockLen+len(f.Data) <= min(limit, maxBlocks*blockLen) && (f.Last || len(f.Data)%blockLen == 0)
+}
+
+func (p *partial) add(f Fragment, blockLen int) {
+	start := f.Block * blockLen
+	end := start + len(f.Data)
+	if end > len(p.data) {
+		p.data = slices.Grow(p.data, end-len(p.data))[:end]
+	}
+	copy(p.data[start:], f.Data)
+	p.have.add(f.Block, divideUp(len(f.Data), blockLen))
+	if f.Last {
+		p.length = end
+	}
+}
+
+func (p *partial) whole(blockLen int) bool {
+	if p.length == 0 {
+		return false
+	}
+	first, count := p.have.firstRun()
+	return first == 0 && count*blockLen >= p.length
+}
+
+// newReceiver returns a receiver for packets of up to mru octets.
+func newReceiver(stream Stream, mru int, sink Sink) *receiver {
+	r := &receiver{stream: stream, limit: longestEnvelope(mru), sink: sink}
 	r.classes[Bulk].next, r.classes[Urgent].next = stream.First, stream.First
 	return r
 }
 
-// Receive takes the Information field of a frame, and returns the frame. It
+// receive takes the Information field of a frame, and returns the frame. It
 // reports false if the frame is malformed or fails its check.
-func (r *Receiver) Receive(now time.Time, info []byte) (f Frame, ok bool) {
+func (r *receiver) receive(now time.Time, info []byte) (f Frame, ok bool) {
 	f, err := Parse(info)
 	switch {
 	case err != nil:
@@ -68,11 +94,9 @@ func (r *Receiver) Receive(now time.Time, info []byte) (f Frame, ok bool) {
 	return f, true
 }
 
-func (r *Receiver) fragment(now time.Time, f Fragment) bool {
+func (r *receiver) fragment(now time.Time, f Fragment) bool {
 	blockLen := r.stream.BlockLen
-	start := f.Block * blockLen
-	end := start + len(f.Data)
-	if end > r.limit || !f.Last && len(f.Data)%blockLen != 0 {
+	if !f.fits(blockLen, r.limit) {
 		return false
 	}
 	in := &r.classes[f.Class]
@@ -80,15 +104,7 @@ func (r *Receiver) fragment(now time.Time, f Fragment) bool {
 	if ahead >= packetWindow {
 		return true // a repeat of a packet that has been delivered
 	}
-	p := &in.packets[f.Number%packetWindow]
-	if end > len(p.data) {
-		p.data = slices.Grow(p.data, end-len(p.data))[:end]
-	}
-	copy(p.data[start:], f.Data)
-	p.have.add(f.Block, divideUp(len(f.Data), blockLen))
-	if f.Last {
-		p.length = end
-	}
+	in.packets[f.Number%packetWindow].add(f, blockLen)
 	if ahead == 0 {
 		r.deliver(now)
 	}
@@ -96,7 +112,7 @@ func (r *Receiver) fragment(now time.Time, f Fragment) bool {
 }
 
 // deliver passes on every packet whose turn has come.
-func (r *Receiver) deliver(now time.Time) {
+func (r *receiver) deliver(now time.Time) {
 	for r.deliverNext(now, Urgent) {
 	}
 	for r.deliverNext(now, Bulk) {
@@ -104,13 +120,10 @@ func (r *Receiver) deliver(now time.Time) {
 }
 
 // deliverNext reports whether the class has moved on by a packet.
-func (r *Receiver) deliverNext(now time.Time, class Class) bool {
+func (r *receiver) deliverNext(now time.Time, class Class) bool {
 	in := &r.classes[class]
 	p := &in.packets[in.next%packetWindow]
-	if p.length == 0 {
-		return false
-	}
-	if first, count := p.have.firstRun(); first > 0 || count*r.stream.BlockLen < p.length {
+	if !p.whole(r.stream.BlockLen) {
 		return false
 	}
 	e, ok := parseEnvelope(p.data[:p.length], packetKey(class, in.next))
@@ -136,7 +149,7 @@ func (r *Receiver) deliverNext(now time.Time, class Class) bool {
 
 // skip stops waiting for the packets before oldest. Those that are whole are
 // still delivered.
-func (r *Receiver) skip(now time.Time, class Class, oldest uint32) {
+func (r *receiver) skip(now time.Time, class Class, oldest uint32) {
 	in := &r.classes[class]
 	for held := packetWindow; int32(oldest-in.next) > 0; held-- {
 		if r.deliverNext(now, class) {

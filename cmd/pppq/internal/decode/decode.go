@@ -23,13 +23,16 @@ type Line struct {
 	Text      string  `json:"text"`
 	// Inside is the text of the packet that Deflate made this frame from.
 	Inside *string `json:"inside"`
+	// Completes is the text of the packet whose last missing fragment this frame is.
+	Completes *string `json:"completes"`
 	// Missed counts the frames before this one that the capture left out.
 	Missed uint64 `json:"missed"`
 	// In and Out are the intervals that this Link-Quality-Report closes.
 	In  *Loss `json:"in"`
 	Out *Loss `json:"out"`
 
-	note string
+	note    string
+	control bool // it completes a control packet
 }
 
 // Summary is what a whole file shows.
@@ -71,6 +74,7 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 	meter := &meter{counting: file.Format == trace.Raw, story: story}
 	var clock stopwatch
 	var inflaters [3]inflater // by direction
+	reassemblers := new([3]dissect.Reassembler)
 	err := file.Each(func(e trace.Entry) {
 		line := Line{Direction: directionNames[e.Direction], Kind: "mark", Text: e.Call, Missed: e.Missed}
 		if !e.Time.IsZero() {
@@ -79,7 +83,7 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 		if e.Call != "" {
 			meter.restart()
 			story.endCall()
-			inflaters = [3]inflater{}
+			inflaters, *reassemblers = [3]inflater{}, [3]dissect.Reassembler{}
 			show(line)
 			return
 		}
@@ -96,12 +100,17 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 			s.Damaged++
 		}
 		story.frame++
+		e.Frame = fillFragment(e.Frame)
 		line.Number, line.Kind, line.Text = new(story.frame), kindNames[e.Frame.Kind], dissect.Frame(e.Frame)
 		if inside, ok := inflaters[e.Direction].see(e); ok {
 			line.Inside = new(dissect.Frame(inside))
 		}
 		meter.see(e, &line)
 		story.see(e)
+		if packet, ok := reassemblers[e.Direction].Add(e.Frame); ok {
+			line.Completes, line.control = new(dissect.Frame(packet)), packet.Protocol >= 0x4000
+			story.see(trace.Entry{Time: e.Time, Direction: e.Direction, Frame: packet})
+		}
 		show(line)
 	})
 	if cut, ok := errors.AsType[*trace.BreakError](err); ok {

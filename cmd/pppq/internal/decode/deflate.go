@@ -51,7 +51,7 @@ func (f *inflater) see(e trace.Entry) (inside hdlc.Frame, ok bool) {
 		f.control(frame.Info)
 	case frame.Protocol == protocolCompressed:
 		return f.inflate(frame.Info)
-	case frame.Protocol < 0x4000: // sent as it was, but in the history too (RFC 1979 §2)
+	case frame.Protocol < 0x4000 && frame.Protocol != protocolRepair: // sent as it was, but in the history too (RFC 1979 §2)
 		field := binary.BigEndian.AppendUint16(nil, uint16(frame.Protocol))
 		f.remember(append(bytes.TrimPrefix(field, []byte{0}), frame.Info...))
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // IsData reports whether the line is a network's own packet (RFC 1661 §2).
-func (l Line) IsData() bool { return l.Protocol != nil && *l.Protocol < 0x4000 }
+func (l Line) IsData() bool { return l.Protocol != nil && *l.Protocol < 0x4000 && !l.control }
 
 // Print writes the line for people, with its time in the local zone.
 func (l Line) Print(w io.Writer) {
@@ -36,6 +36,9 @@ func (l Line) Print(w io.Writer) {
 	}
 	if l.Inside != nil {
 		l.Text += " holds " + *l.Inside
+	}
+	if l.Completes != nil {
+		l.Text += " completes " + *l.Completes
 	}
 	fmt.Fprintln(w, head+l.Text)
 	for _, remark := range []string{l.In.interval("inbound"), l.Out.interval("outbound"), l.note} {

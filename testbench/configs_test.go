@@ -19,6 +19,7 @@ import (
 	"pppq/pppd/control"
 	"pppq/testbench/internal/modem"
 	"pppq/testbench/internal/rig"
+	emulated "pppq/testbench/modem"
 )
 
 // Each test here follows the expect.md of a folder in testdata/pppd-configs.
@@ -128,7 +129,7 @@ func TestConfigHat(t *testing.T) {
 	for name, first := range map[string]string{"ready": "AT\r", "in data mode": "AT\r+++"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			g := newGateway(t, modem.Config{Peer: carrier(), Online: name != "ready"}).install("02-uart-hat", "serial0")
+			g := newGateway(t, modem.Config{Peer: carrier(), Module: emulated.Config{Online: name != "ready"}}).install("02-uart-hat", "serial0")
 			g.addLAN("203.0.113.2/24", "203.0.113.1/24")
 			g.net.IP("route add default via 203.0.113.1")
 			d := g.start("call provider nodetach" + hurry("holdoff 2"))
@@ -143,7 +144,7 @@ func TestConfigHat(t *testing.T) {
 			wantSame(t, "the authentication asked for", lcp[modem.OptionAuth], "")
 			wantSame(t, "the first address proposed", g.modem.Packets(hdlc.IPCP, modem.ConfigureRequest)[0].Options()[modem.OptionAddress], modem.IP("0.0.0.0"))
 
-			g.modem.Drop()
+			g.modem.HangUp()
 			g.awaitRoute("eth0")
 			g.awaitRoute("ppp0")
 			wantSame(t, "the number of calls", g.modem.Calls(), 2)
@@ -376,7 +377,7 @@ func TestConfigsWhenDiallingFails(t *testing.T) {
 	} {
 		t.Run(c.sample+" "+c.answer, func(t *testing.T) {
 			t.Parallel()
-			g := newGateway(t, modem.Config{Answers: map[string]string{c.command: c.answer}}).install(c.sample, c.device)
+			g := newGateway(t, modem.Config{Module: emulated.Config{Replies: map[string]string{c.command: c.answer}}}).install(c.sample, c.device)
 			d := g.start("call " + c.call + " nodetach")
 			if c.sample == "07-satellite-demand" {
 				g.awaitRoute("ppp0")

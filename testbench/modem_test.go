@@ -14,6 +14,7 @@ import (
 	"pppq/pppd/control"
 	"pppq/testbench/internal/modem"
 	"pppq/testbench/internal/rig"
+	emulated "pppq/testbench/modem"
 )
 
 func TestModemOnlySaysNoCarrier(t *testing.T) {
@@ -21,7 +22,7 @@ func TestModemOnlySaysNoCarrier(t *testing.T) {
 	g := newGateway(t, modem.Config{Peer: carrier()}).provide("chat", "")
 	d := g.start("call provider")
 	d.AwaitUp()
-	g.modem.Drop()
+	g.modem.HangUp()
 	d.WantExit(exitHangup)
 	wantText(t, "the log", d.Log(), "NO CARRIER")
 	wantSame(t, "the routes left", g.net.IP("route"), "")
@@ -42,7 +43,11 @@ func TestModemLeftInDataModeBySIGKILL(t *testing.T) {
 			if c.chat != "chat" {
 				rig.NeedProgram(t, c.chat, "ppp")
 			}
-			g := newGateway(t, modem.Config{Peer: carrier(), NoEscape: c.noEscape}).provide(c.chat, "lock")
+			cfg := modem.Config{Peer: carrier()}
+			if c.noEscape {
+				cfg.Module.Quirks = []emulated.Quirk{emulated.NoEscape}
+			}
+			g := newGateway(t, cfg).provide(c.chat, "lock")
 			first := g.start("call provider")
 			first.AwaitUp()
 			first.Signal(syscall.SIGKILL)
@@ -139,7 +144,7 @@ func usageAfter(t *testing.T, drops int) usage {
 		case 0:
 			d.Signal(syscall.SIGHUP)
 		case 1:
-			g.modem.Drop()
+			g.modem.HangUp()
 		case 2:
 			g.modem.Unplug()
 			d.AwaitStatus("the hang-up", func(s control.Status) bool { return s.Phase == control.PhaseDead })

@@ -42,7 +42,7 @@ func TestModemOnSer2net(t *testing.T) {
 	server.Signal(syscall.SIGKILL)
 	server.Wait()
 	d.AwaitStatus("the hang-up", func(s control.Status) bool { return s.Phase == control.PhaseDead })
-	g.modem.Drop()
+	g.modem.HangUp()
 	serve()
 	d.AwaitUp()
 	g.net.WantPing(cellRemote, fullSize)

@@ -1,15 +1,20 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"pppq/internal/at"
+	"pppq/internal/escape"
 	"pppq/pppd/control"
 )
 
 func init() {
 	register(newRedialCommand)
+	register(newHangUpCommand)
+	register(newATCommand)
 	register(newDebugCommand)
 }
 
@@ -36,6 +41,54 @@ func newRedialCommand() *cobra.Command {
 				_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is calling again; \"pppq status\" shows how it goes.\n", d.Status.Interface)
 			}
 			return err
+		},
+	}
+}
+
+func newHangUpCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "hangup [LINK]",
+		Short: "End a link's call",
+		Long:  "Hang up politely, as SIGHUP does. With persist the daemon calls again after its holdoff,\nand without it the daemon exits." + aboutOrders,
+		Args:  cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			d, err := findDaemon(cmd, args)
+			if err == nil {
+				err = d.HangUp(cmd.Context())
+			}
+			if err == nil {
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is hanging up.\n", d.Status.Interface)
+			}
+			return err
+		},
+	}
+}
+
+func newATCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "at [LINK] COMMAND",
+		Short: "Send one AT command to a link's modem, even during a call",
+		Long: "Send a command on the channel that the option cmux or at-port opens, and print the reply.\n" +
+			"The exit status is 1 unless the result is OK." + aboutOrders,
+		Example: "  pppq at ppp0 'AT+COPS?'",
+		Args:    cobra.RangeArgs(1, 2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			last := len(args) - 1
+			d, err := findDaemon(cmd, args[:last:last])
+			if err != nil {
+				return err
+			}
+			reply, err := d.AT(cmd.Context(), args[last])
+			if err != nil {
+				return err
+			}
+			for _, line := range append(reply.Lines, reply.Result) {
+				fmt.Fprintln(cmd.OutOrStdout(), escape.Text(line))
+			}
+			if result := (at.Reply{Result: escape.Text(reply.Result)}); !result.OK() {
+				return errors.New("the modem refused the command with " + result.Said())
+			}
+			return nil
 		},
 	}
 }

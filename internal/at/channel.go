@@ -65,13 +65,12 @@ func (c *Channel) Do(ctx context.Context, command string, timeout time.Duration)
 }
 
 // Relay is Do for another program, to which it copies the reply as it comes.
-// Meanwhile that program may write to the line, as it must to send an SMS.
-func (c *Channel) Relay(ctx context.Context, command string, timeout time.Duration, sent func(), reply io.Writer) error {
+// That Write may itself write to the line, as it must at the prompt for an SMS.
+func (c *Channel) Relay(ctx context.Context, command string, timeout time.Duration, reply io.Writer) error {
 	defer c.bind(ctx)()
 	if err := c.begin(ctx, command, timeout); err != nil {
 		return err
 	}
-	sent()
 	c.copyTo = reply
 	defer func() { c.copyTo = nil }()
 	_, err := c.collect(ctx, command, time.Now().Add(timeout))

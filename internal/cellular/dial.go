@@ -153,3 +153,21 @@ func (m *Modem) whyRefused(ctx context.Context, r at.Reply) error {
 	}
 	return &Failure{DialRefused, "The data call was refused", said, "check the access point name (APN) and the data plan"}
 }
+
+// Explain asks why somebody else's dial has failed. It changes nothing, and returns
+// nil unless the far end is a cellular module that knows a reason.
+func (m *Modem) Explain(ctx context.Context) *Failure {
+	sim, err := m.Commands.Do(ctx, "AT+CPIN?", probeTime)
+	if errors.Is(err, at.ErrSilent) {
+		return silence("AT+CPIN? either")
+	} else if err != nil || simState(sim) == "" {
+		return nil
+	}
+	r, err := m.Read(ctx)
+	if failure := whyUnusable(sim); failure != nil {
+		return failure
+	} else if err == nil && r.Registration.Lost() {
+		return r.whyUnregistered()
+	}
+	return nil
+}

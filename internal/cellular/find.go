@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	// FindTime is how long a module gets to answer. Most boot within 20 s.
-	FindTime = 25 * time.Second
+	// FindTime is how long a module gets to answer. It leaves room, within 30 s, to
+	// give up a multiplexer first.
+	FindTime = 20 * time.Second
 	// probeTime is the wait for the answer to a bare AT.
 	probeTime = time.Second
 	// FrameSize is the N1 that we ask a multiplexer for: the most whose length

@@ -3,6 +3,7 @@ package cellular
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -132,4 +133,16 @@ func (m *Modem) readOperator(ctx context.Context, into *Reading) error {
 		into.Technology = technologies[n]
 	}
 	return err
+}
+
+// String gives what is known of the network, for a log.
+func (r Reading) String() string {
+	parts := []string{cmp.Or(string(r.Registration), "registration unknown"), r.Operator, r.Technology}
+	if r.RSSI != nil {
+		parts = append(parts, fmt.Sprintf("signal %d dBm", *r.RSSI))
+	}
+	if r.RSRP != nil {
+		parts = append(parts, fmt.Sprintf("RSRP %d dBm", *r.RSRP))
+	}
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", ")
 }

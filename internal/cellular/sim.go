@@ -45,6 +45,14 @@ func (m *Modem) CheckSIM(ctx context.Context, keeper PINKeeper) error {
 	if err != nil {
 		return err
 	}
+	if failure := whyUnusable(r); failure != nil {
+		return failure
+	}
+	return nil
+}
+
+// whyUnusable reads the answer to AT+CPIN?.
+func whyUnusable(r at.Reply) *Failure {
 	said := r.Said()
 	if v := r.Last("+CPIN"); v != nil {
 		said = "+CPIN: " + v.Text(0)

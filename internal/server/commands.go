@@ -55,7 +55,17 @@ func (c *client) answer(err error) bool {
 }
 
 func (s *Server) obey(c *client, command socket.Command) {
+	if text, isAT := strings.CutPrefix(string(command), string(socket.AT)+" "); isAT && s.link.AT != nil {
+		s.relayAT(c, text)
+		return
+	}
 	switch command {
+	case socket.HangUp:
+		if s.link.HangUp == nil {
+			c.answer(errUnknown)
+		} else {
+			c.answer(s.link.HangUp())
+		}
 	case socket.Redial:
 		c.answer(s.link.Redial())
 	case socket.DebugOn, socket.DebugOff:
@@ -81,6 +91,26 @@ func (s *Server) obey(c *client, command socket.Command) {
 	default:
 		c.answer(errUnknown)
 	}
+}
+
+// relayAT is free of the time limit, as a modem may take minutes.
+func (s *Server) relayAT(c *client, command string) {
+	var reply control.ATReply
+	ctx, err := s.hold(c)
+	if err == nil {
+		err = socket.CheckArgument(command)
+	}
+	if err == nil {
+		reply, err = s.link.AT(ctx, command)
+	}
+	if err != nil {
+		c.answer(err)
+		return
+	}
+	_ = json.NewEncoder(c).Encode(struct {
+		socket.Outcome
+		AT control.ATReply `json:"at"`
+	}{socket.Outcome{OK: true}, reply})
 }
 
 func stream(ctx context.Context, frames <-chan control.Frame, out *json.Encoder) {

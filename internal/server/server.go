@@ -33,6 +33,9 @@ type Link struct {
 	// it exits.
 	Capture func(ctx context.Context) <-chan control.Frame
 	Traces  func() []control.Trace
+	// HangUp ends the call, and AT runs a modem's command. Either may be nil.
+	HangUp func() error
+	AT     func(ctx context.Context, command string) (control.ATReply, error)
 }
 
 // A Server serves one link.

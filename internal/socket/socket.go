@@ -12,7 +12,9 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"time"
+	"unicode"
 )
 
 const (
@@ -37,7 +39,19 @@ const (
 	Traces   Command = "traces"
 	Capture  Command = "capture"
 	Borrow   Command = "borrow"
+	HangUp   Command = "hangup"
+	// AT is followed by a space and the modem's command.
+	AT Command = "at"
 )
+
+// CheckArgument refuses what could not follow a command on its line, or could
+// hold a second command for a modem.
+func CheckArgument(text string) error {
+	if text == "" || strings.ContainsFunc(text, unicode.IsControl) {
+		return errors.New("want one command on one line, such as AT+CSQ")
+	}
+	return nil
+}
 
 // An Outcome is the part of a reply that says whether the command was taken.
 type Outcome struct {

@@ -31,6 +31,7 @@ type reply struct {
 	socket.Outcome
 	Status *Status `json:"status"`
 	Traces []Trace `json:"traces"`
+	AT     ATReply `json:"at"`
 }
 
 // begin sends a command, and returns its reply with the connection still open.

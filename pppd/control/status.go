@@ -56,6 +56,13 @@ type Status struct {
 	BitErrorRate *float64 `json:"bit_error_rate"`
 	BestMTU      *int     `json:"best_mtu"`
 
+	// Modem is nil unless the daemon itself talks to a cellular module.
+	Modem *Modem `json:"modem"`
+	// FailedCalls counts the calls that ended in failure since the daemon started, by
+	// cause, and RecoverySteps the remedies that it took, by step.
+	FailedCalls   map[string]uint64 `json:"failed_calls"`
+	RecoverySteps map[string]uint64 `json:"recovery_steps"`
+
 	MIB     *MIB     `json:"rfc1471"`
 	History []Record `json:"history"`
 }
@@ -179,6 +186,10 @@ type Record struct {
 	// Period is set for KindPeriod, and for KindQuality, where it is the
 	// period that decided the change.
 	Period *Period `json:"period,omitempty"`
+	// Failure is set for the KindDown of a call that failed, and Step for
+	// KindRecovery. They are keys of Status.FailedCalls and Status.RecoverySteps.
+	Failure string `json:"failure,omitempty"`
+	Step    string `json:"step,omitempty"`
 }
 
 // Kind tells records apart.
@@ -191,6 +202,9 @@ const (
 	KindUp      Kind = "up"      // LCP opened
 	KindDown    Kind = "down"    // the call ended; Text is the cause
 	KindSource  Kind = "source"  // the source of the figures changed
+
+	KindModem    Kind = "modem"    // the module lost or regained its registration
+	KindRecovery Kind = "recovery" // the daemon took a remedy
 )
 
 // Period is what one policy period showed.
@@ -201,11 +215,13 @@ type Period struct {
 	// Fault is set when the outcome is a failure.
 	Fault *Fault `json:"fault"`
 	// These count this period alone.
-	In         Direction  `json:"in"`
-	Out        Direction  `json:"out"`
-	RoundTrip  *RoundTrip `json:"round_trip"`
-	Ping       *RoundTrip `json:"ping"`
-	QueueDrops uint64     `json:"queue_drops"`
+	In        Direction  `json:"in"`
+	Out       Direction  `json:"out"`
+	RoundTrip *RoundTrip `json:"round_trip"`
+	Ping      *RoundTrip `json:"ping"`
+	// Modem is the latest reading, with cmux or at-port.
+	Modem      *Modem `json:"modem,omitempty"`
+	QueueDrops uint64 `json:"queue_drops"`
 }
 
 // Fault is why a period failed.

@@ -8,6 +8,7 @@ import (
 	"math"
 	"time"
 
+	"pppq/internal/cellular"
 	"pppq/pppd"
 	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/transport"
@@ -19,23 +20,32 @@ type call struct {
 	line   *transport.Line
 	linked bool // dialling succeeded, and a link ran
 	wasUp  bool // a network protocol came up
+	upFor  time.Duration
+	// failure is the cause of its end, unless that was asked for.
+	failure cellular.Cause
 }
 
 // run makes the call, and logs and returns the cause of its end.
 func (c *call) run() error {
 	d := c.d
 	ctx, endStage := d.stages.begin(signalsAndOrders)
+	d.calling = true
 	err := c.connect(ctx)
+	d.calling = false
 	if !c.linked && ctx.Err() != nil {
 		err = context.Cause(ctx) // a signal, and not the script that it killed
 	}
 	endStage()
+	c.failure = d.recovery.endCall(err, c.wasUp)
+	if d.modem != nil && !c.wasUp && c.failure != "" {
+		d.modem.dialled(err)
+	}
 	c.report(err)
 	if c.linked {
 		c.disconnect()
 	}
 	if c.line != nil {
-		d.loop.await(func() { d.dialler.release(c.line) })
+		d.loop.await(func() { d.dialler.release(c.line, c.failure) })
 	}
 	return err
 }
@@ -68,6 +78,9 @@ func (c *call) runLink(ctx context.Context) error {
 		return failure{exitOptions, err}
 	}
 	c.linked = true
+	if d.modem != nil {
+		d.modem.dialled(nil)
+	}
 	d.tap.NewCall()
 	if !d.opt.Shim {
 		d.log.Infof("Using interface %s", d.name)
@@ -82,11 +95,12 @@ func (c *call) runLink(ctx context.Context) error {
 	events := callEvents{ctx: ctx, hangUp: hangUp}
 	events.up = func() { c.networkUp(events) }
 	d.host.beginCall(events)
+	d.recovery.beginCall(hangUp)
 	linkEnded := d.stages.limitExit(func() { _ = loan.Close() })
 	var cause *pppd.Cause
 	d.loop.await(func() { cause = link.Run(ctx) })
 	linkEnded()
-	c.wasUp = d.host.endCall()
+	c.wasUp, c.upFor = d.host.endCall(), d.scripts.connectTime()
 	return c.explain(cause, context.Cause(ctx))
 }
 
@@ -107,12 +121,14 @@ func (c *call) networkUp(events callEvents) {
 // explain adds what the daemon knows to the link's cause. requested is why we
 // asked the link to hang up, or nil if we did not.
 func (c *call) explain(cause *pppd.Cause, requested error) error {
-	commandErr := c.line.CommandError()
+	commandErr, modemErr := c.line.CommandError(), c.d.dialler.hungUpBecause()
 	switch {
 	case cause.Reason == pppd.ReasonRequested && requested != nil:
 		return requested
 	case cause.Reason == pppd.ReasonRequested: // by the pppd above a shim
 		return failure{exitOK, cause}
+	case modemErr != nil && (cause.Reason == pppd.ReasonHangup || causeOf(modemErr) == cellular.Rebooting):
+		return failure{exitHangup, modemErr}
 	case cause.Reason != pppd.ReasonHangup || commandErr == nil:
 		return cause
 	case couldNotRun(commandErr):
@@ -134,8 +150,8 @@ func (c *call) report(err error) {
 		d.log.Info(err)
 	}
 	d.systemd.status(err.Error())
+	d.recordEvent(control.Record{Kind: control.KindDown, Text: err.Error(), Failure: string(c.failure)})
 	if !c.linked {
-		d.record(control.Record{Time: time.Now(), Kind: control.KindDown, Quality: statusOfLink(d.journal.link).Quality, Text: err.Error()})
 		return
 	}
 	if c.wasUp {

@@ -32,6 +32,9 @@ type daemon struct {
 	host    hostSide
 	dialler dialler
 
+	modem    *modem // nil without a cellular module
+	recovery *recovery
+
 	systemd   supervisor
 	scripts   *scripts
 	tap       tap.Tap
@@ -40,6 +43,7 @@ type daemon struct {
 	observers []*observer[control.Record]
 	recording *spool.Spool // nil without the record option
 
+	calling          bool // from opening the line until the link has ended
 	ranBadHook       bool // and not yet the good one
 	warnedOfOverhead bool
 	released         sync.Once
@@ -55,7 +59,7 @@ func (d *daemon) run(plugins []Plugin) exitStatus {
 	defer d.log.Syslog("Exit.")
 	d.loop = newLoop()
 	defer d.loop.close()
-	d.stages.loop = d.loop
+	d.stages.loop, d.recovery = d.loop, newRecovery(d)
 	d.watchSignals()
 	defer func() {
 		d.systemd.notify("STOPPING=1")

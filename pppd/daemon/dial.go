@@ -13,6 +13,8 @@ import (
 	"strings"
 	"time"
 
+	"pppq/internal/at"
+	"pppq/internal/cellular"
 	"pppq/pppd/daemon/internal/logging"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/record"
@@ -38,9 +40,14 @@ const (
 type dialler interface {
 	// open returns the line of one call, and release takes it back.
 	open(ctx context.Context) (*transport.Line, error)
-	release(*transport.Line)
+	release(line *transport.Line, failure cellular.Cause)
+	// rest closes whatever is kept open between calls.
+	rest()
 	// dial takes the line from open to ready for PPP.
 	dial(ctx context.Context, line *transport.Line) error
+	// hungUpBecause says why the dialler itself ended the line's stream, if it did.
+	// It is called on the loop.
+	hungUpBecause() error
 	// disconnect follows the end of a link, if needsDisconnect says so.
 	needsDisconnect(*transport.Line) bool
 	disconnect(ctx context.Context, line *transport.Line)
@@ -59,6 +66,8 @@ type scriptDialler struct {
 	recording *spool.Spool // nil without the record option
 	// awaitingDevice is told why, when open begins to wait.
 	awaitingDevice func(error)
+	// deviceWait limits that wait, unless it returns 0.
+	deviceWait func() time.Duration
 }
 
 func (s *scriptDialler) deviceIsMissing() bool {
@@ -94,7 +103,7 @@ func (s *scriptDialler) open(ctx context.Context) (line *transport.Line, err err
 }
 
 // openDevice waits for a missing device under persist. That is no failed call,
-// so maxfail does not count it.
+// so maxfail does not count it, unless a script could bring the device back.
 func (s *scriptDialler) openDevice(ctx context.Context) (*transport.Line, error) {
 	path, cfg := s.opt.Line.Device, s.opt.Line.Port
 	cfg.LockDir = runDir("/var/lock")
@@ -103,14 +112,14 @@ func (s *scriptDialler) openDevice(ctx context.Context) (*transport.Line, error)
 		open, poll = func() (*transport.Line, error) { return transport.OpenServer(ctx, path, cfg) }, serverPoll
 	}
 	var lastMissing time.Time
-	began := time.Now()
+	began, limit := time.Now(), s.deviceWait()
 	for {
 		line, err := open()
 		_, unreachable := errors.AsType[*net.OpError](err)
 		switch {
 		case s.opt.Shim && errors.Is(err, serialio.ErrBusy) && time.Since(began) < deviceSettle:
 			// pppd redials while the shim of its last call is still closing the port.
-		case err == nil || !s.opt.Persist:
+		case err == nil || !s.opt.Persist || limit > 0 && time.Since(began) > limit:
 			return line, err
 		case errors.Is(err, fs.ErrNotExist) || unreachable:
 			if lastMissing.IsZero() {
@@ -161,21 +170,53 @@ func (s *scriptDialler) dial(ctx context.Context, line *transport.Line) error {
 	if (l.Init != "" || l.Connect != "") && !s.onStdio {
 		line.DropDTR(ctx)
 	}
-	if l.Init != "" {
-		if err := s.modemScript(ctx, line, l.Init); err != nil {
-			return failf(exitInit, "Initializer script failed: %w%s", err, scriptAdvice(err))
-		}
-		s.log.Info("Serial port initialized.")
+	if err := s.initialise(ctx, line); err != nil {
+		return err
 	}
-	if l.Connect != "" {
-		s.systemd.status("Dialling")
-		if err := s.modemScript(ctx, line, l.Connect); err != nil {
-			return failf(exitConnect, "Connect script failed: %w%s", err, scriptAdvice(err))
-		}
+	if err := s.connect(ctx, line, &cellular.Modem{Commands: &at.Channel{Line: line.Unrecorded()}}); err != nil {
+		return err
+	}
+	s.answer(ctx, line)
+	return nil
+}
+
+func (s *scriptDialler) initialise(ctx context.Context, line *transport.Line) error {
+	if s.opt.Line.Init == "" {
+		return nil
+	}
+	if err := s.modemScript(ctx, line, s.opt.Line.Init); err != nil {
+		return failf(exitInit, "Initializer script failed: %w%s", err, scriptAdvice(err))
+	}
+	s.log.Info("Serial port initialized.")
+	return nil
+}
+
+// connect runs the connect script. If chat met a timeout or an ABORT string, the
+// module is asked why, as chat's exit status says little.
+func (s *scriptDialler) connect(ctx context.Context, line *transport.Line, module *cellular.Modem) error {
+	if s.opt.Line.Connect == "" {
+		return nil
+	}
+	s.systemd.status("Dialling")
+	err := s.modemScript(ctx, line, s.opt.Line.Connect)
+	if err == nil {
 		s.log.Info("Serial connection established.")
+		return nil
 	}
+	// Silence is no news, unless it decides whether to run modem-reset-script.
+	if code := exitCode(err); code >= chatTimeout && !couldNotRun(err) {
+		if why := module.Explain(ctx); why != nil && (why.Cause != cellular.Silent || s.opt.Recovers()) {
+			return failf(exitConnect, "Connect script failed: %w. %w", err, why)
+		}
+	}
+	return failf(exitConnect, "Connect script failed: %w%s", err, scriptAdvice(err))
+}
+
+// answer takes a line that has been dialled to where PPP can start.
+func (s *scriptDialler) answer(ctx context.Context, line *transport.Line) {
+	l := s.opt.Line
 	// The pppd above a shim may have yet to dial.
-	if noCarrier := line.Answer(); noCarrier && l.Connect == "" && !s.opt.Shim {
+	if noCarrier := line.Answer(); noCarrier && !s.opt.Dials() && !s.opt.Shim {
 		s.log.Infof("Waiting for carrier on %s; if the cable has no DCD wire, add the option local", line.Name())
 		line.AwaitCarrier(ctx)
 	}
@@ -184,10 +225,9 @@ func (s *scriptDialler) dial(ctx context.Context, line *transport.Line) error {
 			s.log.Warnf("Welcome script failed: %v", err)
 		}
 	}
-	if (l.Connect != "" || l.Pty != "") && !s.opt.Link.LCP.Silent {
+	if (s.opt.Dials() || l.Pty != "") && !s.opt.Link.LCP.Silent {
 		line.AwaitPeer(ctx, l.ConnectDelay)
 	}
-	return nil
 }
 
 // exitCode returns -1 unless err is that of a command that exited.
@@ -225,4 +265,8 @@ func (s *scriptDialler) disconnect(ctx context.Context, line *transport.Line) {
 	}
 }
 
-func (s *scriptDialler) release(line *transport.Line) { line.Close() }
+func (s *scriptDialler) release(line *transport.Line, _ cellular.Cause) { line.Close() }
+
+func (s *scriptDialler) rest() {}
+
+func (s *scriptDialler) hungUpBecause() error { return nil }

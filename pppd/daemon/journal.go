@@ -100,12 +100,23 @@ func (d *daemon) status() control.Status {
 	var link *pppd.Link
 	d.loop.do(func() { link = d.journal.link })
 	s := statusOfLink(link)
-	d.loop.do(func() { s = d.journal.complete(s) })
+	d.loop.do(func() {
+		s = d.journal.complete(s)
+		s.Modem = d.modem.status()
+		d.recovery.addTo(&s)
+	})
 	return s
 }
 
 // record takes each period and event, from a link or from between links.
 func (d *daemon) record(r control.Record) {
+	d.recovery.observe(r)
+	if r.Kind == control.KindDown && d.inCall() {
+		return // the call records its own end, with what the daemon knows of the cause
+	}
+	if r.Period != nil {
+		r.Period.Modem = d.modem.forPeriod()
+	}
 	if r.Kind == control.KindQuality {
 		d.qualityChanged(r)
 	}

@@ -15,6 +15,7 @@ var (
 	errExiting = errors.New("the daemon is exiting")
 
 	causeRedial = &pppd.Cause{Text: "Redialling on request"}
+	causeHangUp = &pppd.Cause{Text: "Hanging up on request"}
 	causeLent   = &pppd.Cause{Text: "The port was lent to another program"}
 )
 
@@ -31,6 +32,7 @@ type order struct {
 func (d *daemon) served() server.Link {
 	return server.Link{
 		Status: d.status, Redial: d.redial, SetDebug: d.log.SetDebug,
+		HangUp: d.hangUp, AT: d.modem.command,
 		Lend: d.lend, Capture: d.tap.Listen,
 		Traces: func() (traces []control.Trace) {
 			d.loop.do(func() { traces = d.traces() })
@@ -47,6 +49,21 @@ func (d *daemon) redial() error {
 		return errors.New("the line is the daemon's standard input, which cannot be opened again")
 	}
 	return d.give(&order{cause: causeRedial})
+}
+
+// hangUp does what SIGHUP does to a call.
+func (d *daemon) hangUp() error {
+	err := errExiting
+	d.loop.do(func() {
+		if !d.calling {
+			err = errors.New(`there is no call to end; "pppq redial" starts one`)
+			return
+		}
+		err = nil
+		d.log.Info(causeHangUp.Text)
+		d.stages.signal(causeHangUp, false)
+	})
+	return err
 }
 
 func (d *daemon) lend(ctx context.Context) error {
@@ -98,6 +115,7 @@ func (d *daemon) obey() (callNow bool) {
 func (d *daemon) awaitLoan(o *order) {
 	d.journal.ended(o.cause)
 	d.systemd.status(o.cause.Text)
+	d.loop.await(d.dialler.rest)
 	close(o.free)
 	for returned := false; !returned && !d.stages.quitting; {
 		d.stages.await(signalsOnly, func(ctx context.Context) {

@@ -39,8 +39,9 @@ func (d *daemon) keepCalling() exitStatus {
 			began = time.Now() // slows a peer that is guessing
 		}
 		d.started()
-		if status != exitIdle {
-			d.holdOff(max(d.opt.Holdoff, minCall-time.Since(began)))
+		wait := d.recovery.climb(c)
+		if status != exitIdle && !d.stages.quitting {
+			d.holdOff(wait, began)
 			d.host.flush() // what waited for a call that failed must not start the next
 		}
 	}
@@ -49,10 +50,11 @@ func (d *daemon) keepCalling() exitStatus {
 
 // holdOff waits before the next call. A signal ends the wait. So does a device
 // that goes away, as it is to be opened as soon as it is back.
-func (d *daemon) holdOff(wait time.Duration) {
-	if d.opt.Holdoff > 0 {
-		d.log.Infof("Waiting %v before the next call", d.opt.Holdoff)
+func (d *daemon) holdOff(wait time.Duration, lastBegan time.Time) {
+	if wait > 0 {
+		d.log.Infof("Waiting %v before the next call", wait)
 	}
+	wait = max(wait, minCall-time.Since(lastBegan))
 	d.stages.await(signalsAndOrders, func(ctx context.Context) {
 		ctx, cancel := context.WithTimeout(ctx, wait)
 		defer cancel()

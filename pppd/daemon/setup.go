@@ -75,11 +75,14 @@ func (d *daemon) setUpNetwork() error {
 // startServices starts the socket, the dialler and the hooks, once the link has a name.
 func (d *daemon) startServices() {
 	d.journal.iface, d.journal.device = d.name, d.opt.Line.Device
-	d.serveStatus()
 
 	dialler := &scriptDialler{
 		opt: d.opt, log: d.log, systemd: d.systemd, onStdio: d.onStdio,
 		chat: builtinChat{name: d.name + ".bin"}, recording: d.recording,
+		deviceWait: func() (wait time.Duration) {
+			d.loop.do(func() { wait = d.recovery.deviceWait() })
+			return wait
+		},
 		awaitingDevice: func(err error) {
 			d.loop.do(func() {
 				d.journal.ended(err)
@@ -89,6 +92,11 @@ func (d *daemon) startServices() {
 	}
 	d.dialler = dialler
 	d.atExit(dialler.chat.remove)
+	if d.opt.Modem.IsCellular() {
+		d.modem = newModem(d, dialler)
+		d.dialler = d.modem.dialler
+	}
+	d.serveStatus()
 
 	runner := hooks.NewRunner(d.log, hookPatience)
 	d.atExit(func() { d.loop.await(func() { runner.Close(d.opt.ChildTimeout) }) })

@@ -128,7 +128,8 @@ func (t *terminal) obeyExtended(c command) result {
 		return resultOK
 	}
 	switch c.name {
-	case "+IPR", "+IFC", "+CMGF", "+CNMI", "+CSCS", "+CGAUTH", "+CGEREP", "+CPSMS", "+CEDRXS", "+CGQREQ", "+CGQMIN", "+FCLASS":
+	case "+IPR", "+IFC", "+CMGF", "+CNMI", "+CSCS", "+CGAUTH", "+CGEREP", "+CPSMS", "+CEDRXS", "+CGQREQ", "+CGQMIN", "+FCLASS",
+		"+CBST", "+CSCLK", "+CNMP", "+CMNB", "+QCFG", "^CURC":
 		return resultOK // settings that change nothing here
 	case "+CMEE":
 		t.errorForm = c.number(0, t.errorForm)
@@ -141,13 +142,17 @@ func (t *terminal) obeyExtended(c command) result {
 	case "+CGDCONT":
 		if c.form == "?" {
 			t.sayf(`+CGDCONT: 1,"IP","%s","0.0.0.0",0,0`, m.apn)
-		} else if c.number(0, 1) == 1 {
+		} else {
 			m.apn = c.text(2)
 		}
 	case "+CGATT", "+CGACT":
 		return t.attach(c)
 	case "+CGDATA":
 		return t.dial()
+	case "+CMGS":
+		t.sendText("\r\n> ")
+		t.prompting = true
+		return resultGiven
 	case "+CMUX":
 		return t.multiplex(c)
 	default:

@@ -2,6 +2,7 @@ package modem
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -20,6 +21,7 @@ type terminal struct {
 	reporting     map[string]int // <n> of AT+CREG and its kin
 	operatorForm  int            // <format> of AT+COPS
 	typed         []byte
+	prompting     bool // for the text of an SMS
 	deafUntil     time.Time
 
 	online    bool
@@ -52,6 +54,9 @@ func (t *terminal) receive(data []byte) (rest []byte) {
 		t.module.call.input = append(t.module.call.input, data...)
 		return nil
 	}
+	if t.prompting {
+		return t.receiveMessage(data)
+	}
 	text, after, ended := strings.Cut(string(data), "\r")
 	if t.echo {
 		t.sendText(string(data[:len(data)-len(after)]))
@@ -64,6 +69,21 @@ func (t *terminal) receive(data []byte) (rest []byte) {
 		t.obeyLine(line)
 	}
 	return []byte(after)
+}
+
+// receiveMessage takes an SMS, which goes nowhere, up to Ctrl-Z or ESC (TS 27.005 §3.5.1).
+func (t *terminal) receiveMessage(data []byte) (rest []byte) {
+	const send, cancel = 0x1a, 0x1b
+	end := slices.IndexFunc(data, func(b byte) bool { return b == send || b == cancel })
+	if end < 0 {
+		return nil
+	}
+	t.prompting = false
+	if data[end] == send {
+		t.say("+CMGS: 1")
+	}
+	t.finish(resultOK)
+	return data[end+1:]
 }
 
 func (t *terminal) watchForEscape(data []byte) {

@@ -1,38 +1,33 @@
 //go:build linux
 
-// Package modem is a scripted Hayes modem on a pty, with a scripted PPP peer at
+// Package modem plugs the emulated module into ptys, with a scripted PPP peer at
 // the far end of its calls. Of the code under test it uses only the framing.
 package modem
 
 import (
-	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"pppq/hdlc"
 	"pppq/serialio"
 	"pppq/testbench/internal/rig"
+	emulated "pppq/testbench/modem"
 )
 
-// escapeQuiet is the silence that must follow +++. It is less than a real
-// modem's guard time, so that a loaded machine does not spoil it.
-const escapeQuiet = 200 * time.Millisecond
+// guardTime is less than a real modem's, so that a loaded machine does not spoil +++.
+const guardTime = 200 * time.Millisecond
 
 // Config is a modem's script.
 type Config struct {
-	// Answers holds the result for whole commands; "" is silence. Otherwise
-	// ATD gets CONNECT, and all else OK.
-	Answers map[string]string
-	// Online starts in data mode, as a modem left in a call does, or a wire.
-	Online bool
-	// NoEscape ignores +++.
-	NoEscape bool
-	// Wire has no command mode: when PPP ends, the peer waits for it again.
+	// Module describes all but the far end.
+	Module emulated.Config
+	// Wire has no module: when PPP ends, the peer waits for it again.
 	Wire bool
 	// Prompt, if set, is the answer to everything in data mode, in place of PPP.
 	Prompt string
@@ -41,21 +36,21 @@ type Config struct {
 
 // Modem is a running modem.
 type Modem struct {
-	// Device is a symbolic link to its pty, as under /dev/serial/by-id.
-	Device string
+	*emulated.Module
+	// Device and ATPort are symbolic links to its ptys, as under /dev/serial/by-id.
+	Device, ATPort string
 
 	t       testing.TB
 	cfg     Config
+	ptys    []*serialio.Pty
 	serving sync.WaitGroup
 
 	mu     sync.Mutex
-	pty    *serialio.Pty
-	online bool
 	mute   bool
 	faded  bool
-	typed  []byte // since the last command, or the last flag
 	heard  []byte
 	calls  int
+	line   io.Writer // of the call
 	call   *session
 	frames []Packet
 }
@@ -63,37 +58,56 @@ type Modem struct {
 // New plugs a modem in, until the test ends.
 func New(t testing.TB, cfg Config) *Modem {
 	t.Helper()
-	m := &Modem{Device: filepath.Join(rig.TempDir(t), "modem"), t: t, cfg: cfg}
+	dir := rig.TempDir(t)
+	m := &Modem{Device: filepath.Join(dir, "modem"), ATPort: filepath.Join(dir, "at"), t: t, cfg: cfg, line: io.Discard}
+	cfg.Module.GuardTime = guardTime
+	var connected atomic.Bool
+	cfg.Module.Answer = func(call *emulated.Call) {
+		if !connected.Swap(true) && cfg.Module.Online {
+			m.answer(call) // it was not dialled
+			return
+		}
+		m.locked(func() { m.calls++ })
+		m.answer(call)
+	}
+	m.Module = emulated.New(cfg.Module)
 	m.Plug()
 	t.Cleanup(m.Unplug)
 	return m
 }
 
-// Plug makes the device appear, on a new pty and in its first state.
+// Plug makes the devices appear, on new ptys.
 func (m *Modem) Plug() {
 	m.t.Helper()
-	pty, err := serialio.OpenPty()
-	rig.Must(m.t, err)
-	m.locked(func() {
-		m.pty, m.online, m.typed = pty, m.cfg.Online || m.cfg.Wire, nil
-		m.call = newSession(m)
+	data, commands := rig.NewPty(m.t), rig.NewPty(m.t)
+	m.ptys = []*serialio.Pty{data, commands}
+	attached := make(chan struct{})
+	port := &overheard{Pty: data, modem: m, reading: sync.OnceFunc(func() { close(attached) })}
+	m.serving.Go(func() {
+		if m.cfg.Wire {
+			m.answer(port)
+		} else {
+			_ = m.Serve(port) // it ends with Unplug
+		}
 	})
-	m.serving.Go(func() { m.serve(pty) })
-	rig.Must(m.t, os.Symlink(pty.Name(), m.Device))
+	<-attached // the module's first port is the one that may start in a call
+	m.serving.Go(func() { _ = m.Serve(commands) })
+	rig.Must(m.t, os.Symlink(commands.Name(), m.ATPort))
+	rig.Must(m.t, os.Symlink(data.Name(), m.Device))
 }
 
-// Unplug removes the device, and hangs up on whoever has it open.
+// Unplug removes the devices, and hangs up on whoever has them open.
 func (m *Modem) Unplug() {
 	os.Remove(m.Device)
-	m.pty.Close()
+	os.Remove(m.ATPort)
+	for _, pty := range m.ptys {
+		pty.Close()
+	}
 	m.serving.Wait()
 }
 
 // Pty returns the path that Device leads to.
-func (m *Modem) Pty() string { return m.pty.Name() }
-
-// Drop ends the call with nothing but NO CARRIER.
-func (m *Modem) Drop() { m.locked(m.hangUp) }
+func (m *Modem) Pty() string { return m.ptys[0].Name() }
 
 // Mute makes the peer deaf and dumb, or brings it back with no memory.
 func (m *Modem) Mute(on bool) { m.locked(func() { m.mute, m.call = on, newSession(m) }) }
@@ -104,13 +118,13 @@ func (m *Modem) Fade(on bool) { m.locked(func() { m.faded = on }) }
 // Speak has the peer start LCP. Otherwise it only answers.
 func (m *Modem) Speak() { m.locked(func() { m.call.request(hdlc.LCP) }) }
 
-// Heard returns every byte that the modem has been sent.
+// Heard returns every byte that has been sent to Device.
 func (m *Modem) Heard() (s string) {
 	m.locked(func() { s = string(m.heard) })
 	return s
 }
 
-// Calls returns the number of times that it has said CONNECT.
+// Calls returns the number of calls that the module has connected.
 func (m *Modem) Calls() (n int) {
 	m.locked(func() { n = m.calls })
 	return n
@@ -128,19 +142,30 @@ func (m *Modem) locked(f func()) {
 	f()
 }
 
-func (m *Modem) serve(pty *serialio.Pty) {
+// overheard is a pty whose input is kept.
+type overheard struct {
+	*serialio.Pty
+	modem   *Modem
+	reading func()
+}
+
+func (o *overheard) Read(p []byte) (int, error) {
+	o.reading()
+	n, err := o.Pty.Read(p)
+	o.modem.locked(func() { o.modem.heard = append(o.modem.heard, p[:n]...) })
+	return n, err
+}
+
+// answer is the far end of a call, or of a wire.
+func (m *Modem) answer(line io.ReadWriter) {
+	m.locked(func() { m.line, m.call = line, newSession(m) })
 	buf := make([]byte, 4096)
 	for {
-		_ = pty.SetReadDeadline(time.Now().Add(escapeQuiet)) // Read reports a closed pty
-		n, err := pty.Read(buf)
-		if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
+		n, err := line.Read(buf)
+		if err != nil {
 			return
 		}
 		m.locked(func() {
-			if n == 0 && m.online && !m.cfg.NoEscape && !m.cfg.Wire && strings.HasSuffix(string(m.typed), "+++") {
-				m.online, m.typed = false, nil
-				m.say("OK")
-			}
 			for _, c := range buf[:n] {
 				m.receive(c)
 			}
@@ -149,47 +174,22 @@ func (m *Modem) serve(pty *serialio.Pty) {
 }
 
 func (m *Modem) receive(c byte) {
-	m.heard, m.typed = append(m.heard, c), append(m.typed, c)
 	switch {
-	case !m.online && c == '\r':
-		if _, command, ok := strings.Cut(string(m.typed), "AT"); ok {
-			m.obey("AT" + strings.TrimSpace(command))
-		}
-		m.typed = nil
-	case !m.online || m.mute:
+	case m.mute:
 	case m.cfg.Prompt != "" && c == '~':
 		m.write([]byte(m.cfg.Prompt))
 	default:
-		if c == '~' {
-			m.typed = nil
-		}
 		m.call.receive(c)
 	}
 }
 
-func (m *Modem) obey(command string) {
-	answer, scripted := m.cfg.Answers[command]
-	switch {
-	case scripted && answer == "":
-	case scripted:
-		m.say(answer)
-	case strings.HasPrefix(command, "ATD"):
-		m.online, m.calls, m.call = true, m.calls+1, newSession(m)
-		m.say("CONNECT 150000000")
-	default:
-		m.say("OK")
-	}
-}
-
 func (m *Modem) hangUp() {
-	if m.call = newSession(m); !m.cfg.Wire {
-		m.online, m.typed = false, nil
-		m.say("NO CARRIER")
+	m.call = newSession(m)
+	if call, ok := m.line.(*emulated.Call); ok {
+		call.Close()
 	}
 }
-
-func (m *Modem) say(result string) { m.write([]byte("\r\n" + result + "\r\n")) }
 
 func (m *Modem) write(b []byte) {
-	_, _ = m.pty.Write(b) // it fails only once unplugged
+	_, _ = m.line.Write(b) // it fails only once the call is over
 }

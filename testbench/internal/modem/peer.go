@@ -217,7 +217,7 @@ func (s *session) judge(p Packet) {
 // answerPing turns an ICMP echo around, adjusting its checksum (RFC 1624).
 func (s *session) answerPing(ip []byte) {
 	const header, icmp, echo = 20, 1, 8
-	if s.modem.faded || len(ip) < header+8 || ip[9] != icmp || ip[header] != echo {
+	if s.modem.faded || !s.modem.Registered() || len(ip) < header+8 || ip[9] != icmp || ip[header] != echo {
 		return
 	}
 	reply := slices.Concat(ip[:12], ip[16:20], ip[12:16], ip[header:])

@@ -9,6 +9,7 @@ import (
 
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/options"
+	"pppq/pppd/daemon/internal/pinfile"
 	"pppq/pppd/daemon/internal/secrets"
 	"pppq/serialio/chat"
 )
@@ -18,6 +19,11 @@ import (
 func Check(o *options.Options) (lines []string, err error) {
 	if !o.Shim { // the secrets are then pppd's business
 		lines = checkSecrets(o)
+	}
+	if o.Modem.PINFile != "" {
+		if _, _, err = pinfile.Read(o.Modem.PINFile); errors.Is(err, fs.ErrPermission) { // root may read it
+			lines, err = append(lines, err.Error()), nil
+		}
 	}
 	for _, c := range []struct{ option, command string }{
 		{"init", o.Line.Init}, {"connect", o.Line.Connect}, {"welcome", o.Line.Welcome}, {"disconnect", o.Line.Disconnect},

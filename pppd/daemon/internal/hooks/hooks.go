@@ -21,6 +21,8 @@ import (
 const (
 	maxWaiting = 32 // in each lane
 	maxOverdue = 16 // scripts that were left running
+	// modemPatience allows for a script that cuts the power, and waits for the boot.
+	modemPatience = 2 * time.Minute
 )
 
 // A Lane is a series of hooks that keep their order. Lanes do not wait for one
@@ -35,6 +37,8 @@ const (
 	Quality
 	// PreUp is for hooks that traffic waits for, however long they take.
 	PreUp
+	// Modem is for modem-reset-script, which the next call waits for.
+	Modem
 	lanes
 )
 
@@ -138,7 +142,11 @@ func (r *Runner) run(lane Lane, h Hook) {
 		}
 		return lane != PreUp
 	}
-	if !r.await(ended, overdue) {
+	patience := r.patience
+	if lane == Modem {
+		patience = modemPatience
+	}
+	if !r.await(ended, patience, overdue) {
 		r.log.Warnf("Script %s is still running (pid %d); going on without it", h.Path, pid)
 	}
 }
@@ -162,8 +170,8 @@ func advice(path string) string {
 
 // await reports whether the script ended. It is less patient once the daemon is
 // leaving, so that ip-down gets its turn behind an ip-up that hangs.
-func (r *Runner) await(ended <-chan struct{}, overdue func() (goOn bool)) bool {
-	timer := time.NewTimer(r.patience)
+func (r *Runner) await(ended <-chan struct{}, patience time.Duration, overdue func() (goOn bool)) bool {
+	timer := time.NewTimer(patience)
 	defer timer.Stop()
 	for closing := r.closing; ; {
 		select {

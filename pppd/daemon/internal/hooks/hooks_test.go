@@ -65,7 +65,7 @@ func TestFaultsAreLoggedAndStallNothing(t *testing.T) {
 func TestHooksInFlightAreLimited(t *testing.T) {
 	log, seen := test.NewNullLogger()
 	r := NewRunner(log, time.Millisecond)
-	const most, extra = 21, 3
+	const most, extra = 22, 3
 	for range most + extra {
 		<-r.Run(IPv4, shell("exec sleep 1000"))
 	}

@@ -22,10 +22,11 @@ type Options struct {
 	// Etc stands in for /etc/ppp.
 	Etc string
 	// Shim means that we run below a stock pppd.
-	Shim bool
-	Link pppd.Config
-	Line Line
-	Auth Auth
+	Shim  bool
+	Link  pppd.Config
+	Line  Line
+	Auth  Auth
+	Modem Modem
 
 	Interface string // a name, or empty for pppN
 	Unit      int    // the N to try first, or -1
@@ -151,7 +152,7 @@ func (o *Options) settle() error {
 	}
 	o.settleAuth()
 	o.settleCompression()
-	return cmp.Or(o.settleIPv6(), o.settleQuality())
+	return cmp.Or(o.settleModem(), o.settleIPv6(), o.settleQuality())
 }
 
 func (l *Line) settle() error {

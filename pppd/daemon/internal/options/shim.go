@@ -50,5 +50,8 @@ func (o option) notInShim() string {
 	if slices.ContainsFunc(lineOptions, named) || slices.ContainsFunc(qualityOptions, named) {
 		return ""
 	}
+	if slices.ContainsFunc(modemOptions, named) {
+		return "pppd makes the calls; run pppqd in its place to have the modem looked after"
+	}
 	return "give it to pppd, outside the quotes"
 }

@@ -42,6 +42,7 @@ type section struct {
 var table = []section{
 	{"The line", lineOptions},
 	{"Dialling and redialling", dialOptions},
+	{"Cellular modules", modemOptions},
 	{"Link quality", qualityOptions},
 	{"LCP", lcpOptions},
 	{"Authentication", authOptions},

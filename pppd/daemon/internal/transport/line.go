@@ -6,6 +6,7 @@ package transport
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -49,6 +50,7 @@ type Line struct {
 	stream  stream
 	name    string
 	tty     *serialio.Port // the stream, if it is a tty
+	trunk   *Line          // the port, if the stream is a channel of its multiplexer
 	modem   bool           // the modem lines are in use
 	carrier bool           // and carrier was on when the call was answered
 	exited  chan error     // the end of the pty command, if there is one
@@ -72,6 +74,9 @@ func (l *Line) HungUp() bool { return l.hungUp.Load() }
 
 // Rate is the baud rate, or 0 if it is unknown.
 func (l *Line) Rate() int {
+	if l.trunk != nil {
+		return l.trunk.Rate()
+	}
 	if p, ok := l.stream.(port); ok {
 		return p.Rate()
 	}
@@ -188,10 +193,11 @@ func (l *loan) Close() error {
 }
 
 func (l *loan) Queued() (int, error) {
-	if l.tty == nil {
+	tty := cmp.Or(l.trunk, l.Line).tty
+	if tty == nil {
 		return 0, errors.ErrUnsupported
 	}
-	return l.tty.Queued()
+	return tty.Queued()
 }
 
 // Carrier is unsupported unless it was on at the start: many USB modems never

@@ -52,7 +52,7 @@ func (m *manager) startQuality() {
 		MustProbe: action != ActionLog,
 		// Holding pppd's frames back would only move its queue, and delay its Echo-Replies.
 		Unpaced: shimmed,
-		MaxLoss: m.cfg.Quality.MaxLoss, Window: m.cfg.Quality.Stay.N, Ping: m.cfg.Quality.Ping,
+		MaxLoss: m.cfg.Quality.MaxLoss, Window: m.cfg.Quality.Stay.N, Ping: m.cfg.Quality.Ping, PingID: uint16(ours.Magic),
 	}, m.iface.verdict.quality == lqm.Bad)
 	m.watch.source = m.watch.meter.Source()
 	m.scaleQueue()

@@ -66,6 +66,7 @@ type Config struct {
 	// Window is the policy's N: a failure keeps probes going for that many periods.
 	Window int
 	Ping   netip.Addr
+	PingID uint16
 }
 
 // Figures are sums over some time.

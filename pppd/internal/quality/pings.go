@@ -1,7 +1,6 @@
 package quality
 
 import (
-	"math/rand/v2"
 	"net/netip"
 	"time"
 
@@ -28,7 +27,7 @@ func (m *Meter) initPings() {
 	if m.cfg.Ping.IsValid() {
 		flight := echo.NewFlight(m.cfg.Baud, m.cfg.FullSize+hdlc.Overhead, pingGrace)
 		m.pings.marks = echo.Tracker{Flight: flight, Unordered: true, Lost: m.pingLost}
-		m.pings.id = uint16(rand.Uint32())
+		m.pings.id = m.cfg.PingID
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"pppq/lqm"
 	"pppq/pppd/control"
 	"pppq/pppd/internal/ccp"
+	"pppq/pppd/internal/quality"
 )
 
 // Config describes a link. Start from DefaultConfig.
@@ -214,7 +215,7 @@ func (c *Config) check() error {
 		return errors.New("pppd: a K-of-N rule needs K from 1 to N")
 	case q.MaxLoss < 0 || q.MaxLoss > 1 || math.IsNaN(q.MaxLoss):
 		return fmt.Errorf("pppd: MaxLoss is %v, want a ratio from 0 to 1", q.MaxLoss)
-	case !slices.Contains([]Action{ActionLog, ActionDemote, ActionSuspend, ActionClose, ActionHangup}, q.Action):
+	case !quality.Action(q.Action).Valid():
 		return fmt.Errorf("pppd: unknown action %q", q.Action)
 	case q.Ping.IsValid() && (!q.Ping.Is4() || c.IPCP.Disabled || q.Action == ActionClose):
 		return errors.New("pppd: Ping needs an IPv4 address, and IPv4 that stays open")

@@ -169,15 +169,11 @@ func agree(a, b *simEnd) bool {
 	if len(up) == 0 || !slices.EqualFunc(up, b.upNetworks(), mirrored) {
 		return false
 	}
-	a.link.mu.Lock()
-	defer a.link.mu.Unlock()
-	b.link.mu.Lock()
-	defer b.link.mu.Unlock()
-	ma, mb := a.link.manager, b.link.manager
-	// A shim hides Quality-Protocol from the end above it.
-	for _, m := range []*manager{ma, mb} {
-		ours, theirs := m.ours, map[*manager]*manager{ma: mb, mb: ma}[m].theirs
-		if theirs.LQR, theirs.Period = ours.LQR, ours.Period; ours != theirs {
+	for end, other := range map[*simEnd]*simEnd{a: b, b: a} {
+		ours, _ := end.options()
+		_, theirs := other.options()
+		theirs.LQR, theirs.Period = ours.LQR, ours.Period // a shim hides these from the end above it
+		if ours != theirs {
 			return false
 		}
 	}

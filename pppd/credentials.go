@@ -1,21 +1,25 @@
 package pppd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 	"time"
+
+	"pppq/pppd/internal/auth"
+	"pppq/pppd/internal/session"
 )
 
 // AuthMethod is a way to prove a name, or a set of them joined with |.
-type AuthMethod uint8
+type AuthMethod = auth.Method
 
 // The methods.
 const (
-	AuthPAP      AuthMethod = 1 << iota // RFC 1334
-	AuthCHAP                            // RFC 1994, with MD5
-	AuthMSCHAPv2                        // RFC 2759
+	AuthPAP      = auth.MethodPAP      // RFC 1334
+	AuthCHAP     = auth.MethodCHAP     // RFC 1994, with MD5
+	AuthMSCHAPv2 = auth.MethodMSCHAPv2 // RFC 2759
 )
 
 // AuthConfig governs authentication, in both directions.
@@ -76,9 +80,6 @@ type AddressRule struct {
 	Deny   bool
 }
 
-// maxCredential is the most that PAP's length fields can say (RFC 1334 §2.2.1).
-const maxCredential = 255
-
 // Check returns an error if no peer could get in under c, or if c is not valid.
 // NewLink calls it. Call it earlier to learn that before dialling.
 func (c *AuthConfig) Check() error {
@@ -86,37 +87,65 @@ func (c *AuthConfig) Check() error {
 	switch {
 	case !limited(c.PAP) || !limited(c.CHAP):
 		return errors.New("pppd: PAP and CHAP each need a restart time and a limit on requests")
-	case max(len(c.Name), len(c.User)) > maxCredential || c.Password != nil && len(*c.Password) > maxCredential:
-		return fmt.Errorf("pppd: a name or a password is longer than %d bytes", maxCredential)
-	case c.Require != 0 && len(c.Guests) == 0 && len(c.required()) == 0:
+	case max(len(c.Name), len(c.User)) > auth.MaxCredential || c.Password != nil && len(*c.Password) > auth.MaxCredential:
+		return fmt.Errorf("pppd: a name or a password is longer than %d bytes", auth.MaxCredential)
+	case c.Require != 0 && len(c.Guests) == 0 && len(credentials{c}.Required()) == 0:
 		return fmt.Errorf("the remote system is required to authenticate itself, but there is no secret for it to use with the server %q", c.Name)
 	}
 	return nil
 }
 
-// methods are in order of preference, which is pppd's.
-var methods = []AuthMethod{AuthCHAP, AuthMSCHAPv2, AuthPAP}
+// credentials is an AuthConfig as the session asks it for secrets.
+type credentials struct{ *AuthConfig }
 
-// required returns the methods that we may ask for and have a secret to check.
-func (c *AuthConfig) required() []AuthMethod {
-	return slices.DeleteFunc(slices.Clone(methods), func(m AuthMethod) bool {
+// Required returns the methods that we may ask for and have a secret to check.
+func (c credentials) Required() []AuthMethod {
+	return slices.DeleteFunc(slices.Clone(auth.Methods), func(m AuthMethod) bool {
 		return c.Require&m == 0 || !slices.ContainsFunc(c.secrets(m), func(s Secret) bool {
 			return matches(s.Server, c.Name) && (m == AuthPAP || c.RemoteName == "" || matches(s.Client, c.RemoteName))
 		})
 	})
 }
 
-// offered returns the methods that we may use and have a secret for. A CHAP
+// Offered returns the methods that we may use and have a secret for. A CHAP
 // server has yet to give its name, and a PAP server never does.
-func (c *AuthConfig) offered() []AuthMethod {
-	return slices.DeleteFunc(slices.Clone(methods), func(m AuthMethod) bool {
+func (c credentials) Offered() []AuthMethod {
+	return slices.DeleteFunc(slices.Clone(auth.Methods), func(m AuthMethod) bool {
 		return c.Refuse&m != 0 || c.Password == nil && !slices.ContainsFunc(c.secrets(m), func(s Secret) bool {
 			return matches(s.Client, c.User) && (m != AuthPAP && c.RemoteName == "" || matches(s.Server, c.RemoteName))
 		})
 	})
 }
 
-func (c *AuthConfig) secrets(m AuthMethod) []Secret {
+func (c credentials) PeerSecret(method AuthMethod, name string) (string, session.Peer, bool) {
+	if method != AuthPAP {
+		if c.StripDomain {
+			name = auth.StripDomain(name)
+		}
+		name = cmp.Or(c.RemoteName, name)
+	}
+	s, ok := c.lookUp(method, name, c.Name)
+	return s.Password, session.Peer{Name: name, Addresses: addressRules(slices.Concat(c.Guests, s.Addresses))}, ok
+}
+
+func (c credentials) OwnSecret(method AuthMethod, server string) (string, bool) {
+	if c.Password != nil {
+		return *c.Password, true
+	}
+	s, ok := c.lookUp(method, c.User, cmp.Or(c.RemoteName, server))
+	return s.Password, ok
+}
+
+func (c credentials) Guest() (session.Peer, bool) {
+	if len(c.Guests) > 0 {
+		return session.Peer{Addresses: addressRules(c.Guests)}, true
+	}
+	// A wildcard is not enough, though it is for pppd: Debian ships such a line.
+	s, ok := c.lookUp(AuthPAP, "", c.Name)
+	return session.Peer{Addresses: addressRules(s.Addresses)}, ok && c.Require&AuthPAP != 0 && s.Client == "" && s.Password == ""
+}
+
+func (c credentials) secrets(m AuthMethod) []Secret {
 	if c.Secrets == nil {
 		return nil
 	}
@@ -127,7 +156,7 @@ func matches(pattern, name string) bool { return pattern == "*" || pattern == na
 
 // lookUp returns the match with the fewest wildcards. As in pppd, naming the
 // client counts for more than naming the server.
-func (c *AuthConfig) lookUp(m AuthMethod, client, server string) (best Secret, ok bool) {
+func (c credentials) lookUp(m AuthMethod, client, server string) (best Secret, ok bool) {
 	top := 0
 	for _, s := range c.secrets(m) {
 		score := 1
@@ -147,15 +176,15 @@ func (c *AuthConfig) lookUp(m AuthMethod, client, server string) (best Secret, o
 // addressRules are the rules that bind one peer.
 type addressRules []AddressRule
 
-func (rules addressRules) allow(a netip.Addr) bool {
+func (rules addressRules) Allow(a netip.Addr) bool {
 	i := slices.IndexFunc(rules, func(r AddressRule) bool { return r.Prefix.Contains(a) })
 	return i >= 0 && !rules[i].Deny
 }
 
-// suggestion returns the first single address that is allowed, or the zero Addr.
-func (rules addressRules) suggestion() netip.Addr {
+// Suggestion returns the first single address that is allowed, or the zero Addr.
+func (rules addressRules) Suggestion() netip.Addr {
 	for _, r := range rules {
-		if a := r.Prefix.Addr(); a.Is4() && r.Prefix.IsSingleIP() && rules.allow(a) {
+		if a := r.Prefix.Addr(); a.Is4() && r.Prefix.IsSingleIP() && rules.Allow(a) {
 			return a
 		}
 	}

@@ -1,9 +1,10 @@
 package pppd
 
 import (
-	"net/netip"
 	"time"
 
+	"pppq/pppd/internal/bundle"
+	"pppq/pppd/internal/quality"
 	"pppq/pppd/internal/queue"
 )
 
@@ -19,18 +20,16 @@ type Host interface {
 	Deliver(packet []byte) error
 }
 
-// Network is what a network control protocol agreed, for one IP version.
-type Network struct {
-	// For IPv6 these are link-local. Remote is the zero Addr if an IPv4 peer has
-	// no address and none stands in for it.
-	Local, Remote netip.Addr
-	// DNS is the name servers that the peer offered, primary first.
-	DNS []netip.Addr
-	MTU int
-	// PeerName is the name that the peer proved, if it had to. It is the peer's
-	// own text, with anything unprintable escaped.
-	PeerName string
-}
+// Network is what a network control protocol agreed, for one IP version. Its
+// fields are:
+//
+//	// For IPv6 these are link-local. Remote is the zero Addr if an IPv4 peer has
+//	// no address and none stands in for it.
+//	Local, Remote netip.Addr
+//	DNS           []netip.Addr // the name servers that the peer offered, primary first
+//	MTU           int
+//	PeerName      string // the name that the peer proved, if it had to, with anything unprintable escaped
+type Network = bundle.Network
 
 // queueLimit is the most packets that wait for the line.
 const queueLimit = 128
@@ -41,7 +40,7 @@ const queueLimit = 128
 type Interface struct {
 	host    Host
 	queue   *queue.Flows
-	verdict verdict
+	verdict quality.Verdict
 }
 
 // NewInterface returns an Interface that delivers to host.

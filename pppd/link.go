@@ -8,20 +8,23 @@ package pppd
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"sync"
 	"time"
 
 	"pppq/pppd/control"
+	"pppq/pppd/internal/explain"
+	"pppq/pppd/internal/port"
+	"pppq/pppd/internal/shim"
 )
 
 // Link is one call: from the line coming up until it is given up.
 type Link struct {
-	line io.ReadWriteCloser
-	shim *shimmed // nil unless LCP is pppd's
-
-	mu      sync.Mutex // lets Status in between the manager's events
-	manager *manager
+	loop interface {
+		Run(context.Context) *Cause
+		Status() control.Status
+	}
 }
 
 // NewLink returns a Link between line and iface, or an error if cfg is not
@@ -36,143 +39,114 @@ func NewLink(line io.ReadWriteCloser, iface *Interface, cfg Config) (*Link, erro
 	if err := cfg.check(); err != nil {
 		return nil, err
 	}
-	given := cfg.LineRate > 0
-	if r, ok := line.(interface{ Rate() int }); ok && !given {
-		cfg.LineRate = r.Rate()
-	}
-	m, err := newManager(cfg, iface)
+	baud := baudOf(line)
+	m, err := newManager(cfg, iface, baud)
 	if err != nil {
 		return nil, err
 	}
-	if given {
-		m.flight.FixRate()
+	return &Link{&loop{line: line, baud: cfg.forWire(baud).Baud, manager: m}}, nil
+}
+
+// NewShim returns a Link that measures a line for a stock pppd, which speaks
+// on the other stream and does all the negotiating. The Link adds
+// Link-Quality-Reports to what the two ends agree, and passes everything else.
+//
+// Of cfg it uses LCP's LQRPeriod, NoLQR and Escape, and Echo, Quality,
+// LineRate, Log, OnRecord and OnFrame. Run closes both streams.
+func NewShim(line, pppd io.ReadWriteCloser, cfg Config) (*Link, error) {
+	switch q := cfg.Quality; {
+	case q.Action != ActionLog && q.Action != ActionHangup:
+		return nil, fmt.Errorf("the shim cannot %s, as the interface and its routes are pppd's; use log with a hook, or hangup", q.Action)
+	case q.Ping.IsValid():
+		return nil, errors.New("the shim cannot ping, as packets of its own would upset pppd's compression; ping from a script instead")
 	}
-	return &Link{line: line, manager: m}, nil
+	cfg.LCP.MRU, cfg.MTU, cfg.IPCP.Disabled = maxMRU, 0, true // those are pppd's business
+	if err := cfg.check(); err != nil {
+		return nil, err
+	}
+	cfg, baud, noDrops := cfg.withLog(), baudOf(line), func() uint64 { return 0 }
+	return &Link{shim.NewLink(line, pppd, shim.Config{
+		Wire: cfg.forWire(baud), Quality: cfg.forQuality(baud, noDrops), KeepAlive: cfg.forKeepAlive(),
+	})}, nil
 }
 
 // Run runs the link until it ends, closes the line, and returns the cause.
 // Cancelling ctx hangs up politely. If the context's cause is a *Cause, that is
 // the cause returned. Run may be called once.
-func (l *Link) Run(ctx context.Context) *Cause {
-	m := l.manager
-	r := run{Link: l, ctx: ctx, cancelled: ctx.Done(), timer: time.NewTimer(0), pppdPort: new(port)}
-	defer r.timer.Stop()
-	r.port = startPort(l.line, m.cfg.LineRate)
-	defer r.port.close()
-	if l.shim != nil {
-		r.pppdPort = startPort(l.shim.pppd, 0)
-		defer r.pppdPort.close()
-	}
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	m.start(time.Now())
-	for r.work(); !m.done; r.work() {
-		r.wait()
-	}
-	return m.finish()
-}
-
-// run is the loop that carries a Link's bytes and time to its manager.
-type run struct {
-	*Link
-	ctx            context.Context
-	cancelled      <-chan struct{}
-	port, pppdPort *port // the second is idle unless this is a shim
-	timer          *time.Timer
-	deadline       time.Time
-}
-
-// work does what is due, and sets the timer for what will be.
-func (r *run) work() {
-	m := r.manager
-	m.flight.Writing = r.port.busy
-	if m.tick(); m.done {
-		return
-	}
-	if !r.port.busy && r.port.send(m.transmit(r.port.buffer[:0])) {
-		m.tick() // a frame on its way may call for an echo
-	}
-	if s := r.shim; s != nil && !r.pppdPort.busy && r.pppdPort.send(append(r.pppdPort.buffer[:0], s.toPppd...)) {
-		s.toPppd = s.toPppd[:0]
-	}
-	if next := m.deadline(r.port.busy); !next.Equal(r.deadline) {
-		if r.deadline = next; !next.IsZero() {
-			r.timer.Reset(time.Until(next))
-		}
-	}
-}
-
-// wait gives the manager the next event. It lets go of the lock meanwhile.
-func (r *run) wait() {
-	m := r.manager
-	var dataReady <-chan struct{}
-	if !r.port.busy {
-		dataReady = m.iface.queue.Ready()
-	}
-	lineRead, pppdRead := r.port.read, r.pppdPort.read
-	if s := r.shim; s != nil {
-		if len(s.toPppd) > pppdBacklog {
-			lineRead = nil
-		}
-		if len(s.unread) > 0 {
-			pppdRead = nil
-		}
-	}
-	resume := func() {
-		r.mu.Lock()
-		m.now = time.Now()
-	}
-
-	r.mu.Unlock()
-	select {
-	case p := <-lineRead:
-		resume()
-		m.receive(p)
-	case <-r.port.written:
-		resume()
-		r.port.busy = false
-	case err := <-r.port.failed:
-		resume()
-		m.lineDown(hangup(r.line, err))
-	case p := <-pppdRead:
-		resume()
-		r.shim.unread = p
-	case <-r.pppdPort.written:
-		resume()
-		r.pppdPort.busy = false
-	case err := <-r.pppdPort.failed:
-		resume()
-		m.log.WithError(err).Debug("The stream from pppd has ended")
-		m.hangUp(&Cause{Reason: ReasonRequested, Text: "pppd has closed the line"})
-	case <-r.cancelled:
-		resume()
-		r.cancelled = nil
-		m.hangUp(requested(r.ctx))
-	case <-r.timer.C:
-		resume()
-		r.deadline = time.Time{}
-	case <-dataReady:
-		resume()
-	}
-}
-
-func requested(ctx context.Context) *Cause {
-	var c *Cause
-	if errors.As(context.Cause(ctx), &c) {
-		return c
-	}
-	return &Cause{Reason: ReasonRequested, Text: "User request"}
-}
+func (l *Link) Run(ctx context.Context) *Cause { return l.loop.Run(ctx) }
 
 // Status describes the link, during Run or after it. Interface, Device, PID and
 // History are left to the caller.
-func (l *Link) Status() control.Status {
+func (l *Link) Status() control.Status { return l.loop.Status() }
+
+// loop carries a line's octets, and the time, to the Link-Manager.
+type loop struct {
+	line io.ReadWriteCloser
+	baud int
+
+	mu      sync.Mutex // lets Status in between the manager's events
+	manager *manager
+}
+
+func (l *loop) Run(ctx context.Context) *Cause {
+	m, timer, cancelled := l.manager, port.NewTimer(), ctx.Done()
+	defer timer.Stop()
+	line := port.Start(l.line, l.baud)
+	defer line.Close()
+
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := l.manager.status()
-	if l.shim != nil {
-		l.shim.amend(&s)
+	now := time.Now()
+	resume := func() {
+		l.mu.Lock()
+		now = time.Now()
 	}
-	return s
+	for m.start(now); l.work(now, line); {
+		timer.Set(m.deadline(now))
+		dataReady := m.queue.Ready()
+		if line.Busy() {
+			dataReady = nil
+		}
+
+		l.mu.Unlock()
+		select {
+		case octets := <-line.Read:
+			resume()
+			m.wire.Receive(now, octets)
+		case <-line.Written:
+			resume()
+			line.Idle()
+		case err := <-line.Failed:
+			resume()
+			m.session.LineDown(now, explain.LineFailed(err, line.CarrierLost()))
+		case <-cancelled:
+			resume()
+			cancelled = nil
+			m.session.HangUp(explain.Cancelled(context.Cause(ctx)))
+		case <-timer.C:
+			resume()
+			timer.Fired()
+		case <-dataReady:
+			resume()
+		}
+	}
+	return m.finish(now)
+}
+
+// work does what is due, and reports whether the link goes on.
+func (l *loop) work(now time.Time, line *port.Port) bool {
+	m := l.manager
+	m.wire.InFlight.Writing = line.Busy()
+	m.tick(now)
+	if !m.session.Finished() && !line.Busy() && line.Send(m.wire.Transmit(now, line.Buffer())) {
+		m.tick(now) // a frame on its way may call for an echo
+		m.wire.InFlight.Writing = true
+	}
+	return !m.session.Finished()
+}
+
+func (l *loop) Status() control.Status {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.manager.status()
 }

@@ -151,9 +151,9 @@ func measureRandomLine(t *testing.T, seed uint64) (lost int64, ok bool) {
 			c.LQRPeriod = pick[time.Duration](r, 0, 2, 3, 10, 25) * max(frameTime, 100*time.Millisecond)
 		}
 		s.prepare = func(m *manager) { // every counter is about to wrap
-			m.tx.Packets, m.tx.Octets = math.MaxUint32-r.Uint64N(100), math.MaxUint32-r.Uint64N(50000)
-			m.rx.Packets, m.rx.Octets = math.MaxUint32-r.Uint64N(100), math.MaxUint32-r.Uint64N(50000)
-			m.rx.Errors = math.MaxUint32 - r.Uint64N(3)
+			m.wire.Tx.Packets, m.wire.Tx.Octets = math.MaxUint32-r.Uint64N(100), math.MaxUint32-r.Uint64N(50000)
+			m.wire.Rx.Packets, m.wire.Rx.Octets = math.MaxUint32-r.Uint64N(100), math.MaxUint32-r.Uint64N(50000)
+			m.wire.Rx.Errors = math.MaxUint32 - r.Uint64N(3)
 		}
 		s.connect()
 		s.load(s.a, pick(r, 0.1, 0.6, 1.5), 1500, 40, 576)

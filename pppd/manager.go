@@ -1,186 +1,153 @@
 package pppd
 
 import (
-	"io"
+	"slices"
 	"time"
-
-	"github.com/sirupsen/logrus"
 
 	"pppq/hdlc"
 	"pppq/lcp"
-	"pppq/lcp/fsm"
-	"pppq/lqm"
 	"pppq/pppd/control"
-	"pppq/pppd/internal/datapath"
-	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/bundle"
+	"pppq/pppd/internal/explain"
 	"pppq/pppd/internal/instant"
-	"pppq/pppd/internal/ipcp"
-	"pppq/pppd/internal/ipv6cp"
+	"pppq/pppd/internal/quality"
+	"pppq/pppd/internal/queue"
+	"pppq/pppd/internal/session"
+	"pppq/pppd/internal/wire"
 )
 
-// answerGrace is the time that a peer may take to answer an echo.
-const answerGrace = 250 * time.Millisecond
-
-// manager is the Link-Manager of RFC 1333 §2.4. It alone owns the link's state,
-// and does no I/O: Link.Run feeds it bytes and the time.
+// manager is the Link-Manager of RFC 1333 §2.4. It joins the parts of one call,
+// which know each other only through small interfaces:
+//
+//	Host <-> bundle <-> wire <-> line
+//	                     |
+//	         session ----+---- watcher
+//
+// It does no I/O: the loop in link.go feeds it octets and the time.
 type manager struct {
-	cfg   Config
-	iface *Interface
-	log   *logrus.Logger
-	now   time.Time
-	owner owner
-
-	mux    *datapath.Mux
-	tx     datapath.Tx
-	rx     datapath.Rx
-	demux  datapath.Demux
-	flight *echo.Flight
-	packet []byte // scratch for control packets
-
-	phase        control.Phase
-	since        time.Time // when LCP first opened
-	lcp          *lcp.Protocol
-	ours, theirs lcp.Options // in force
-	loops        int         // our own frames received since the last of the peer's
-	auth         authenticator
-	ipcp         ipcp.Options
-	ipv6cp       ipv6cp.Options
-	networks     []*network
-	plugins      []*plugin
-	watch        watch
-
-	compression compression
-
-	disclosed   []byte // the password that PAP has sent
-	heard       evidence
-	carrierLost time.Time // when a result code will be believed, or zero
-
-	cause *Cause
-	done  bool
+	wire    *wire.Wire
+	session *session.Session
+	bundle  *bundle.Bundle
+	watcher *quality.Watcher
+	queue   *queue.Flows
 }
 
-func newManager(cfg Config, iface *Interface) (*manager, error) {
-	m := &manager{
-		cfg: cfg, iface: iface, log: cfg.Log, phase: control.PhaseDead,
-		mux:    datapath.NewMux(iface.queue),
-		rx:     datapath.Rx{Decoder: hdlc.NewDecoder(cfg.LCP.MRU)},
-		flight: echo.NewFlight(cfg.LineRate, cfg.LCP.MRU+hdlc.Overhead, answerGrace),
+func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
+	cfg = cfg.withLog()
+	b, err := bundle.New(cfg.forBundle(iface))
+	if err != nil {
+		return nil, err
 	}
-	if m.log == nil {
-		m.log = logrus.New()
-		m.log.SetOutput(io.Discard)
-	}
-	m.owner = ourselves{m}
-	m.initLCP()
-	m.initAuth()
-	m.initCompression()
-	m.initNetworks()
-	m.initQuality()
-	return m, m.initPlugins()
+	m := &manager{wire: wire.New(cfg.forWire(lineBaud)), bundle: b, queue: iface.queue}
+	m.session = session.New(cfg.forSession(), m.wire, m)
+	m.watcher = quality.NewWatcher(cfg.forQuality(lineBaud, iface.queue.Drops), m.wire, b, &iface.verdict)
+	m.wire.Session, m.wire.Source, m.wire.Sink = m.session, b, b
+	b.Line, b.Session, b.Watcher = m.wire, m.session, m.watcher
+	return m, nil
 }
 
 func (m *manager) start(now time.Time) {
-	m.now, m.phase = now, control.PhaseEstablish
-	m.owner.start()
+	m.act(now) // the line may be bad from an earlier call
+	m.session.Start(now)
 }
 
-// receive takes bytes from the line.
-func (m *manager) receive(p []byte) {
-	m.flight.Read(len(p))
-	if m.watch.meter != nil {
-		m.watch.meter.Read(len(p))
+// tick does what is due. It follows every event.
+func (m *manager) tick(now time.Time) {
+	if m.wire.CallDropped(now) {
+		m.session.LineDown(now, explain.CallDropped())
 	}
-	if m.phase == control.PhaseEstablish {
-		// Once LCP has been open, the bytes might be a password.
-		m.heard.read(p, m.since.IsZero())
+	if m.wire.Looped() {
+		m.session.HangUp(explain.Looped())
 	}
-	m.owner.fromLine(p)
-	m.listenForResult()
-}
+	m.session.Tick(now)
+	m.bundle.Tick(now)
+	m.session.Settle(now)
 
-// send queues a control packet, and returns how long it may wait for the line.
-func (m *manager) send(protocol hdlc.Protocol, p fsm.Packet) time.Duration {
-	m.packet = p.Append(m.packet[:0])
-	m.mux.Control(protocol, m.packet)
-	return m.flight.Wait(m.now)
-}
-
-// fit cuts a Code-Reject or Protocol-Reject to the peer's MRU (RFC 1661 §5.6, §5.7).
-func (m *manager) fit(p fsm.Packet) fsm.Packet {
-	if p.Code == fsm.CodeReject || p.Code == lcp.ProtocolReject {
-		p.Data = p.Data[:min(len(p.Data), m.theirs.MRU-fsm.HeaderLen)]
+	if cause := m.watcher.Judge(now); cause != nil {
+		m.session.HangUp(cause)
 	}
-	return p
+	m.act(now)
+	m.session.Settle(now)
+
+	m.watcher.Probe(now, m.session.TickKeepAlive(now, m.watcher.DataReceived()))
+	m.session.Settle(now)
 }
 
-// handlePackets gives the Demux a handler for a control protocol's packets.
-func (m *manager) handlePackets(protocol hdlc.Protocol, handle func(fsm.Packet)) {
-	m.demux.Handle(protocol, func(info []byte) {
-		if p, err := fsm.ParsePacket(info); err == nil {
-			handle(p)
+// act applies the verdict to what lies above the line (RFC 1333 §2.10).
+func (m *manager) act(now time.Time) {
+	effects := m.watcher.Effects()
+	m.bundle.Act(now, effects.HoldIP, effects.CloseNetworks)
+}
+
+// deadline is when tick or the wire's Transmit is next needed, or zero.
+func (m *manager) deadline(now time.Time) time.Time {
+	return instant.Earliest(m.wire.Deadline(now), m.session.Deadline(), m.bundle.Deadline(), m.watcher.Deadline())
+}
+
+// finish takes down what is still up, and returns the cause of the end.
+func (m *manager) finish(now time.Time) *Cause {
+	m.session.Stop(now)
+	m.watcher.End(now, m.session.Cause())
+	return m.session.Cause()
+}
+
+// The methods from here to Facts make the manager the session's Listener.
+
+func (m *manager) LCPOpened(now time.Time, ours, theirs lcp.Options) {
+	m.wire.Open(now, ours, theirs)
+	m.watcher.Open(now)
+	m.scaleQueue()
+}
+
+func (m *manager) EnterNetwork(now time.Time, peer session.Peer) {
+	m.bundle.Start(now, bundle.Terms{MTU: m.wire.MTU(), PeerMRU: m.wire.Theirs.MRU, PeerName: peer.Name, PeerAddresses: peer.Addresses})
+}
+
+func (m *manager) LCPClosed(now time.Time) {
+	m.bundle.Stop(now)
+	m.watcher.Close()
+	m.wire.Close()
+}
+
+func (m *manager) ProtocolRejected(now time.Time, protocol hdlc.Protocol) {
+	if protocol == hdlc.LQR {
+		m.watcher.ReportsRejected()
+	}
+	m.bundle.ProtocolRejected(now, protocol)
+}
+
+func (m *manager) EchoReplied(now time.Time, id uint8) {
+	m.watcher.EchoReplied(now, id)
+	m.scaleQueue()
+}
+
+func (m *manager) Facts(now time.Time) explain.Facts {
+	return explain.Facts{Opened: !m.wire.Since.IsZero(), Heard: m.wire.Heard, Networks: m.bundle.Facts(now)}
+}
+
+// scaleQueue fits the queue's idea of a long wait to the line.
+func (m *manager) scaleQueue() {
+	m.queue.Scale(m.wire.MTU(), m.wire.Pacer.FrameTime(), m.wire.InFlight.MinRTT)
+}
+
+func (m *manager) status() control.Status {
+	s := m.watcher.Status()
+	s.Phase, s.DecompressionDrops = m.session.Phase(), new(m.bundle.Drops.Decompression)
+	if cause := m.session.Cause(); cause != nil {
+		s.Cause = new(cause.Error())
+	}
+	if name, proved := m.session.PeerName(); proved {
+		s.PeerName = &name
+	}
+	for _, n := range m.bundle.Networks() {
+		if n.Local.Is6() {
+			s.Local6, s.Remote6 = &n.Local, &n.Remote
+			continue
 		}
-	})
-}
-
-// tick runs the timers that have expired.
-func (m *manager) tick() {
-	m.tickCarrier()
-	m.owner.tick()
-	m.tickQuality()
-}
-
-// deadline is when tick or transmit is next needed, or zero.
-func (m *manager) deadline(writing bool) time.Time {
-	t := instant.Earliest(m.carrierLost, m.owner.deadline())
-	if m.watch.meter != nil {
-		t = instant.Earliest(t, m.watch.meter.Deadline())
+		s.Local, s.DNS = &n.Local, slices.Clone(n.DNS)
+		if n.Remote.IsValid() {
+			s.Remote = &n.Remote
+		}
 	}
-	if !writing {
-		t = instant.Earliest(t, m.transmitDeadline())
-	}
-	return t
-}
-
-// blame sets the cause of the link's end. The first one stands.
-func (m *manager) blame(c *Cause) {
-	if m.cause == nil {
-		m.cause = c
-	}
-}
-
-// hangUp ends the link politely.
-func (m *manager) hangUp(c *Cause) {
-	m.blame(c)
-	m.owner.terminate(farewells[m.cause.Reason])
-}
-
-// farewells are for the peer's log. Our own details are none of its business.
-var farewells = map[Reason]string{
-	ReasonRequested:      "User request",
-	ReasonHost:           "Local failure",
-	ReasonNegotiation:    "No network protocols running",
-	ReasonPeerAuthFailed: "Authentication failed",
-	ReasonPeerDead:       "Peer not responding",
-	ReasonQuality:        restingMessage,
-	ReasonLoopback:       "Loopback detected",
-	ReasonAuthFailed:     "Failed to authenticate ourselves to peer",
-}
-
-// lineDown ends the link at once.
-func (m *manager) lineDown(c *Cause) {
-	if m.lcp.Err() != nil && m.lcp.State() < fsm.RequestSent {
-		c = m.lcpCause()
-	}
-	m.blame(m.withHint(c))
-	m.owner.abandon()
-}
-
-func (m *manager) finish() *Cause {
-	m.lcp.Down(m.now)
-	m.phase = control.PhaseDead
-	m.record(control.KindDown, m.cause.Error(), nil)
-	if m.cause.Reason == ReasonQuality {
-		m.iface.verdict.quality = lqm.Unknown // the next call is judged afresh
-	}
-	return m.cause
+	return s
 }

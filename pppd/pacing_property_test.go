@@ -48,7 +48,7 @@ func TestNoHistoryLeavesThePaceTooSlow(t *testing.T) {
 			share := float64(s.b.received()-before) * float64(frameTime) / float64(3*unit)
 			if rate := s.a.link.Status().Rate; share < 0.88 || rate != nil && (*rate < settings.Baud*95/100 || *rate > settings.Baud*105/100) {
 				t.Errorf("seed %d, %d baud behind %d, delay %v: data has %.0f%% of the line, and the rate is %v",
-					seed, settings.Baud, s.portSpeed, settings.Delay, 100*share, s.a.link.manager.flight.Rate())
+					seed, settings.Baud, s.portSpeed, settings.Delay, 100*share, s.a.link.loop.(*loop).manager.wire.Pacer.Rate())
 			}
 		})
 	}

@@ -1,14 +1,9 @@
 package pppd
 
 import (
-	"fmt"
-	"slices"
-	"sync/atomic"
 	"time"
 
 	"pppq/hdlc"
-	"pppq/pppd/internal/ccp"
-	"pppq/pppd/internal/vj"
 )
 
 // Protocol adds a PPP protocol to a link. It runs only in the network phase,
@@ -34,73 +29,4 @@ type Frame struct {
 	Time     time.Time
 	Outbound bool
 	hdlc.Frame
-}
-
-// plugin is one Protocol on one link.
-type plugin struct {
-	Protocol
-	// running is set from Up to Down. Each Up has its own, so that an old send
-	// function stays dead.
-	running *atomic.Bool
-}
-
-func (m *manager) initPlugins() error {
-	for _, protocol := range m.cfg.Protocols {
-		p, number := &plugin{Protocol: protocol}, protocol.Number()
-		if number&0x0101 != 1 || number == 0xff {
-			return fmt.Errorf("pppd: protocol %#04x is not valid: its first octet must be even and its last odd", uint16(number))
-		}
-		builtIn := []hdlc.Protocol{
-			hdlc.IPv4, hdlc.IPv6, hdlc.IPCP, hdlc.IPV6CP, hdlc.PAP, hdlc.CHAP,
-			ccp.Control, ccp.Datagram, vj.Compressed, vj.Uncompressed,
-		}
-		if slices.Contains(builtIn, number) || !m.demux.Handle(number, p.receive) {
-			return fmt.Errorf("pppd: protocol %#04x is already in use", uint16(number))
-		}
-		m.plugins = append(m.plugins, p)
-	}
-	return nil
-}
-
-func (p *plugin) receive(info []byte) {
-	if p.running != nil {
-		p.Receive(info)
-	}
-}
-
-func (m *manager) startPlugins() {
-	for _, p := range m.plugins {
-		running, number, mru := new(atomic.Bool), uint16(p.Number()), m.theirs.MRU
-		running.Store(true)
-		p.running = running
-		p.Up(func(info []byte) bool {
-			return running.Load() && len(info) <= mru && m.iface.queue.Push(time.Now(), number, info)
-		})
-	}
-}
-
-func (m *manager) stopPlugins() {
-	for _, p := range m.plugins {
-		p.stop()
-	}
-}
-
-func (p *plugin) stop() {
-	if p.running != nil {
-		p.running.Store(false)
-		p.running = nil
-		p.Down()
-	}
-}
-
-func (m *manager) pluginRejected(number hdlc.Protocol) {
-	for _, p := range m.plugins {
-		if p.Number() == number {
-			p.stop()
-		}
-	}
-}
-
-func (m *manager) pluginRunning(number hdlc.Protocol) bool {
-	return slices.ContainsFunc(m.plugins, func(p *plugin) bool { return p.running != nil && p.Number() == number })
 }

@@ -173,9 +173,8 @@ func TestNegotiationEndsAsItWouldWithoutAShim(t *testing.T) {
 					t.Fatalf("seed %d, %d shims: no IP:%s%s", seed, shims, changes(s.a), changes(s.b))
 				}
 				for i, e := range []*simEnd{s.a, s.b} {
-					e.link.mu.Lock()
-					o.networks[i], o.options[i] = fmt.Sprint(e.networks), e.link.manager.theirs
-					e.link.mu.Unlock()
+					o.networks[i] = fmt.Sprint(e.upNetworks())
+					_, o.options[i] = e.options()
 					o.options[i].Magic, o.options[i].LQR, o.options[i].Period = 0, false, 0
 				}
 				e.inject(hdlc.LCP, []byte{6, 1, 0, 4}) // restarts the other end's LCP

@@ -14,7 +14,9 @@ import (
 	"time"
 
 	"pppq/hdlc"
+	"pppq/lcp"
 	"pppq/pppd/control"
+	"pppq/pppd/internal/wire"
 	"pppq/testbench/line"
 )
 
@@ -80,10 +82,22 @@ func (e *simEnd) history(kind control.Kind) []control.Record {
 
 // inject makes the end send a packet that it never would.
 func (e *simEnd) inject(p hdlc.Protocol, info []byte) {
-	e.link.mu.Lock()
-	defer e.link.mu.Unlock()
-	e.link.manager.mux.Control(p, info)
+	e.inspect(func(m *manager) { m.wire.SendAhead(wire.Packet{Protocol: p, Info: info}) })
 	e.iface.Send(nil) // wakes the link, which drops it
+}
+
+// inspect runs f between two events of the end's link.
+func (e *simEnd) inspect(f func(*manager)) {
+	l := e.link.loop.(*loop)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f(l.manager)
+}
+
+// options returns the LCP options in force.
+func (e *simEnd) options() (ours, theirs lcp.Options) {
+	e.inspect(func(m *manager) { ours, theirs = m.wire.Ours, m.wire.Theirs })
+	return ours, theirs
 }
 
 func (e *simEnd) quality() control.Quality { return e.link.Status().Quality }
@@ -188,7 +202,7 @@ func (s *sim) run(e *simEnd, end *line.End) {
 		s.t.Fatal(err)
 	}
 	if s.prepare != nil {
-		s.prepare(link.manager)
+		s.prepare(link.loop.(*loop).manager)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	ended := make(chan struct{})
@@ -313,7 +327,7 @@ type byHand struct {
 func joinByHand(now time.Time, a, b *simEnd) *byHand {
 	h := &byHand{now: now}
 	for i, e := range []*simEnd{a, b} {
-		h.managers[i], _ = newManager(e.cfg, e.iface) // it fails only for a plugin
+		h.managers[i], _ = newManager(e.cfg, e.iface, 0) // it fails only for a plugin
 		h.managers[i].start(now)
 	}
 	return h
@@ -324,13 +338,12 @@ func (h *byHand) step(d time.Duration, ends ...int) {
 	h.now = h.now.Add(d)
 	for _, i := range ends {
 		m := h.managers[i]
-		m.now = h.now
-		m.receive(h.wires[1-i])
+		m.wire.Receive(h.now, h.wires[1-i])
 		h.wires[1-i] = h.wires[1-i][:0]
-		m.tick()
-		for n := -1; len(h.wires[i]) > n; m.deadline(false) {
+		m.tick(h.now)
+		for n := -1; len(h.wires[i]) > n; m.deadline(h.now) {
 			n = len(h.wires[i])
-			h.frames = m.transmit(h.frames[:0])
+			h.frames = m.wire.Transmit(h.now, h.frames[:0])
 			h.wires[i] = append(h.wires[i], h.frames...)
 		}
 	}

@@ -33,9 +33,9 @@ func TestSoak(t *testing.T) {
 			}
 		}, nil
 		s.prepare = func(m *manager) {
-			m.tx.Packets, m.rx.Packets = math.MaxUint32-100-r.Uint64N(500), math.MaxUint32-100-r.Uint64N(500)
-			m.tx.Octets, m.rx.Octets = math.MaxUint32-1e5-r.Uint64N(1e5), math.MaxUint32-1e5-r.Uint64N(1e5)
-			m.rx.Errors = math.MaxUint32 - r.Uint64N(20)
+			m.wire.Tx.Packets, m.wire.Rx.Packets = math.MaxUint32-100-r.Uint64N(500), math.MaxUint32-100-r.Uint64N(500)
+			m.wire.Tx.Octets, m.wire.Rx.Octets = math.MaxUint32-1e5-r.Uint64N(1e5), math.MaxUint32-1e5-r.Uint64N(1e5)
+			m.wire.Rx.Errors = math.MaxUint32 - r.Uint64N(20)
 		}
 
 		var heaps []uint64

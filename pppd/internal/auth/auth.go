@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"pppq/lcp/fsm"
+	"pppq/pppd/internal/instant"
 )
 
 // Why a role failed, besides a RefusedError.
@@ -88,12 +89,7 @@ type exchange struct {
 
 func (x *exchange) Outcome() Outcome { return x.outcome }
 
-func (x *exchange) Deadline() time.Time {
-	if x.resend.IsZero() || !x.giveUp.IsZero() && x.giveUp.Before(x.resend) {
-		return x.giveUp
-	}
-	return x.resend
-}
+func (x *exchange) Deadline() time.Time { return instant.Earliest(x.resend, x.giveUp) }
 
 func (x *exchange) startTimeout(now time.Time) {
 	if x.cfg.Timeout > 0 {
@@ -110,13 +106,11 @@ func (x *exchange) request(now time.Time, p fsm.Packet) {
 // mustResend reports whether it is time to ask again. If it is time to stop
 // asking, the role fails.
 func (x *exchange) mustResend(now time.Time) bool {
-	if due(now, x.giveUp) || due(now, x.resend) && x.sent >= x.cfg.MaxRequests {
+	if instant.Due(now, x.giveUp) || instant.Due(now, x.resend) && x.sent >= x.cfg.MaxRequests {
 		x.finish(ErrTimeout)
 	}
-	return due(now, x.resend)
+	return instant.Due(now, x.resend)
 }
-
-func due(now, deadline time.Time) bool { return !deadline.IsZero() && !now.Before(deadline) }
 
 // finish stops the timers. A nil error is success.
 func (x *exchange) finish(err error) {

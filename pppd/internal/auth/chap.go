@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"pppq/lcp/fsm"
+	"pppq/pppd/internal/instant"
 )
 
 // CHAP's codes (RFC 1994 §4).
@@ -105,7 +106,7 @@ func (s *chapServer) Deadline() time.Time {
 }
 
 func (s *chapServer) Tick(now time.Time) {
-	if due(now, s.next) {
+	if instant.Due(now, s.next) {
 		s.Start(now)
 	} else if s.mustResend(now) {
 		s.ask(now)
@@ -176,11 +177,11 @@ func (c *chapClient) Start(now time.Time) { c.startTimeout(now) }
 
 // Tick repeats the Response, in case the Success was lost (§4.1).
 func (c *chapClient) Tick(now time.Time) {
-	if due(now, c.resend) && c.sent >= c.cfg.MaxRequests {
+	if instant.Due(now, c.resend) && c.sent >= c.cfg.MaxRequests {
 		c.resend = time.Time{} // a slow server still has until the timeout
 	}
 	switch {
-	case due(now, c.giveUp) && !c.outcome.Tried:
+	case instant.Due(now, c.giveUp) && !c.outcome.Tried:
 		c.finish(ErrNotAsked)
 	case c.mustResend(now):
 		c.request(now, c.responses[len(c.responses)-1].packet)

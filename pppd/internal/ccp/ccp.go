@@ -48,7 +48,8 @@ type Protocol struct {
 	deflater *deflater
 	inflater *inflater
 
-	refused bool // we have rejected an option in this negotiation
+	resuming bool // the last packet of a hold-off is on its way
+	refused  bool // we have rejected an option in this negotiation
 	// The Identifiers of our last Reset-Request, and of the peer's.
 	resetID, ackID uint8
 	// askAgain is set from a Reset-Request of ours until its Ack.
@@ -112,28 +113,35 @@ func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 	}
 }
 
-func (p *Protocol) sendResetAck() { p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: p.ackID}) }
+// sendResetAck marks the place where our history starts afresh.
+func (p *Protocol) sendResetAck() {
+	p.deflater.reset()
+	p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: p.ackID})
+}
 
 // Compress takes every packet in the order of the line, and returns the form in
 // which to send it. The slice is valid until the following call.
 func (p *Protocol) Compress(protocol hdlc.Protocol, info []byte) (hdlc.Protocol, []byte) {
 	switch d := p.deflater; {
-	case d == nil:
-	case protocol == Control && (fsm.Code(info[0]) == resetAck || fsm.Code(info[0]) == fsm.ConfigureAck):
-		d.reset() // here and not when it was queued, as a ping may have been ahead of it
-	case !compressible(protocol):
+	case d == nil || !compressible(protocol):
 	case d.holdOff > 0:
-		// The peer cannot tell that it has missed a plain packet, and would drop
-		// the next compressed one, however long after. So both start afresh.
-		if d.hold() {
-			p.sendResetAck()
-		}
+		p.resuming = d.hold()
 	default:
 		if packet := d.compress(protocol, info); packet != nil && p.State() == fsm.Opened {
 			return Datagram, packet
 		}
 	}
 	return protocol, info
+}
+
+// Sent follows each Compress, once the packet has its place in the line's order.
+func (p *Protocol) Sent() {
+	// The peer cannot tell that it has missed a plain packet, and would drop the
+	// next compressed one, however long after. So a hold-off ends with a reset.
+	if p.resuming {
+		p.resuming = false
+		p.sendResetAck()
+	}
 }
 
 // Expand takes every good frame, and returns the packet that it holds, or false

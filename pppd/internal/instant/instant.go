@@ -20,3 +20,6 @@ func Later(a, b time.Time) time.Time {
 	}
 	return b
 }
+
+// Due reports whether a deadline is set, and has come.
+func Due(now, deadline time.Time) bool { return !deadline.IsZero() && !now.Before(deadline) }

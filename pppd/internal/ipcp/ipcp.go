@@ -23,6 +23,13 @@ var (
 	ErrForbidden = errors.New("the peer is not authorized to use remote address")
 )
 
+// Rules limit the addresses that a peer may use.
+type Rules interface {
+	Allow(netip.Addr) bool
+	// Suggestion returns an address to give a peer that has none, or the zero Addr.
+	Suggestion() netip.Addr
+}
+
 // Config says which addresses are ours to decide.
 type Config struct {
 	// Local and Remote are the zero Addr if the peer is to name them.

@@ -18,6 +18,9 @@ const (
 	universalBit  = 1 << 57
 )
 
+// MinMTU is the least that IPv6 can run on (RFC 5072 §2).
+const MinMTU = 1280
+
 // ErrIdentifier means that the peer will not have an identifier that we enforce.
 var ErrIdentifier = errors.New("the peer refused to agree to the interface identifier")
 

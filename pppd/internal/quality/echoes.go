@@ -6,9 +6,12 @@ import (
 	"time"
 
 	"pppq/hdlc"
+	"pppq/lcp"
 	"pppq/lqm"
-	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/inflight"
 	"pppq/pppd/internal/instant"
+	"pppq/pppd/internal/pace"
+	"pppq/pppd/internal/wire"
 )
 
 const (
@@ -31,7 +34,7 @@ const (
 
 // echoState is the one owner of LCP Echo, for keep-alive and quality alike.
 type echoState struct {
-	marks    echo.Tracker
+	marks    inflight.Tracker[echoNote]
 	answered bool // the peer has ever answered one
 
 	sent      int       // small ones, in this period
@@ -40,30 +43,29 @@ type echoState struct {
 	next      time.Time
 	trafficAt time.Time
 
-	random       rand.PCG // need only defeat compression, so it has no seed
-	padding      []byte
-	padded       int // in this period
-	paddedQueued bool
-	paddedAt     time.Time
-	nextPadded   time.Time
+	random           rand.PCG // need only defeat compression, so it has no seed
+	scratch, padding []byte
+	padded           int // in this period
+	paddedQueued     bool
+	paddedAt         time.Time
+	nextPadded       time.Time
 	// paddedCost is the least time that padding has added to a round trip.
 	paddedCost    time.Duration
 	paddedSeen    bool
 	paddedIgnored int // those lost before the first was answered
 }
 
-// The Count of an echo's mark.
-const (
-	smallEcho = iota
-	paddedEcho
-)
+type echoNote struct {
+	padded bool
+	pace   pace.Echo
+}
 
 func (m *Meter) mayEcho(now time.Time) bool {
 	c := &m.cfg
 	if m.bad && c.MustProbe {
 		return true
 	}
-	busy := now.Sub(m.echoes.trafficAt) <= max(c.KeepAlive.Interval, m.end.Sub(m.start))
+	busy := now.Sub(m.echoes.trafficAt) <= max(c.KeepAlive, m.end.Sub(m.start))
 	return !c.NoEcho && (!c.QuietEcho || !busy)
 }
 
@@ -86,12 +88,11 @@ func (m *Meter) echoMissing() bool {
 	return missed > 0 && m.echoes.answered
 }
 
-func (m *Meter) tickEchoes(now time.Time) (dead bool) {
+func (m *Meter) tickEchoes(now time.Time, send bool) {
 	e := &m.echoes
-	send, dead := m.cfg.KeepAlive.Tick(now)
 	e.next, e.nextPadded = time.Time{}, time.Time{}
 	if m.hasRoomForEcho(now) {
-		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || m.Steering(now) && m.cfg.Flight.WantsMark() {
+		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || m.Steering(now) && m.cfg.wire.Pacer.WantsEcho() {
 			send = true
 		}
 		if at := m.paddedEchoAt(); at.After(now) {
@@ -103,13 +104,12 @@ func (m *Meter) tickEchoes(now time.Time) (dead bool) {
 	if send {
 		m.cfg.Totals.echoID++
 		e.sent, e.lastAt, e.wire = e.sent+1, now, m.cfg.Tx.Wire+m.cfg.Rx.Wire
-		m.cfg.Flight.Marked()
-		m.cfg.Sender.SendEcho(m.cfg.Totals.echoID, nil)
+		m.cfg.wire.Pacer.EchoQueued()
+		m.cfg.wire.SendAhead(wire.Packet{Protocol: hdlc.LCP, Info: m.echoRequest(nil), Label: wire.Label{Purpose: wire.Echo}})
 	}
 	if m.hasRoomForEcho(now) {
 		e.next = m.smallEchoAt()
 	}
-	return dead
 }
 
 // smallEchoAt is when the next small echo is due, or zero.
@@ -182,13 +182,20 @@ func (m *Meter) sendPadded() {
 	}
 	m.cfg.Totals.echoID++
 	e.paddedQueued = true
-	m.cfg.Sender.SendEcho(m.cfg.Totals.echoID, e.padding)
+	m.cfg.wire.SendProbe(m.echoRequest(e.padding), wire.Label{Purpose: wire.PaddedEcho})
+}
+
+func (m *Meter) echoRequest(padding []byte) []byte {
+	e := &m.echoes
+	e.scratch = binary.BigEndian.AppendUint16(append(e.scratch[:0], byte(lcp.EchoRequest), m.cfg.Totals.echoID), uint16(echoHeader+len(padding)))
+	e.scratch = append(binary.BigEndian.AppendUint32(e.scratch, m.cfg.wire.Ours.Magic), padding...)
+	return e.scratch
 }
 
 func (m *Meter) echoSent(now time.Time, f hdlc.Frame) {
-	e, kind := &m.echoes, uint64(smallEcho)
+	e, kind := &m.echoes, echoNote{pace: m.cfg.wire.Pacer.EchoSent(now, f.Wire)}
 	if len(f.Info) > echoHeader {
-		kind, e.paddedQueued, e.paddedAt = paddedEcho, false, now
+		kind.padded, e.paddedQueued, e.paddedAt = true, false, now
 		e.padded++
 	}
 	e.marks.Sent(now, uint32(f.Info[1]), f.Wire, kind)
@@ -197,22 +204,22 @@ func (m *Meter) echoSent(now time.Time, f hdlc.Frame) {
 // EchoReply takes an Echo-Reply.
 func (m *Meter) EchoReply(now time.Time, id uint8) {
 	e := &m.echoes
-	m.cfg.KeepAlive.Replied()
 	m.discount()
 	mark, ok := e.marks.Answer(now, uint32(id))
 	if !ok {
 		return
 	}
 	e.answered = true
+	m.cfg.wire.Pacer.EchoReplied(now, mark.Note.pace)
 	rtt := now.Sub(mark.Sent)
-	if mark.Count == paddedEcho {
+	if mark.Note.padded {
 		if cost := max(0, rtt-m.cfg.Totals.Echoes.Smoothed); !e.paddedSeen || cost < e.paddedCost {
 			e.paddedCost, e.paddedSeen = cost, true
 		}
 		m.trips.large.addOne(false)
 	}
 	m.trips.all.addOne(false)
-	m.tally(func(f *Figures) { answered(&f.Echoes, rtt, mark.Count == smallEcho) })
+	m.tally(func(f *Figures) { answered(&f.Echoes, rtt, !mark.Note.padded) })
 }
 
 func answered(r *lqm.RoundTrips, rtt time.Duration, timed bool) {
@@ -221,7 +228,7 @@ func answered(r *lqm.RoundTrips, rtt time.Duration, timed bool) {
 	}
 }
 
-func (m *Meter) echoLost(mark echo.Mark) {
+func (m *Meter) echoLost(mark inflight.Request[echoNote]) {
 	if !m.echoes.answered {
 		return // the peer may not have been listening yet
 	}
@@ -230,11 +237,11 @@ func (m *Meter) echoLost(mark echo.Mark) {
 		return
 	}
 	_, noisy := m.cfg.Totals.Noise.BitErrorRate()
-	if mark.Count == paddedEcho && !m.echoes.paddedSeen && !noisy {
+	if mark.Note.padded && !m.echoes.paddedSeen && !noisy {
 		m.echoes.paddedIgnored++ // which may be the peer's doing
 		return
 	}
-	if mark.Count == paddedEcho {
+	if mark.Note.padded {
 		m.trips.large.addOne(true)
 	} else {
 		m.plan.suspect(true)

@@ -6,15 +6,14 @@
 package quality
 
 import (
-	"net/netip"
 	"time"
 
 	"pppq/hdlc"
 	"pppq/lcp"
 	"pppq/lqm"
-	"pppq/pppd/internal/datapath"
-	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/inflight"
 	"pppq/pppd/internal/instant"
+	"pppq/pppd/internal/wire"
 )
 
 // Source is where the figures come from.
@@ -27,46 +26,19 @@ const (
 	None Source = "none"
 )
 
-// Sender carries the Meter's probes.
-type Sender interface {
-	// SendEcho queues an LCP Echo-Request. A padded one yields to data.
-	SendEcho(id uint8, padding []byte)
-	// SendPing queues an IPv4 packet ahead of data.
-	SendPing(packet []byte)
-}
-
-// Config is what a Meter needs to know of one stay of LCP in the Opened state.
-type Config struct {
-	Sender Sender
-	Flight *echo.Flight
-	// Tx and Rx are the data path's live counts, and Totals the Meter's own.
-	Tx, Rx *datapath.Counts
-	Totals *Totals
-	// Baud is the line's nominal speed, or zero. FullSize is the most information
-	// that a frame can carry both ways.
-	Baud, FullSize int
-
-	// Reports is nil without LQR. ReportPeriod is the longer of the two ends'.
-	Reports      *lqm.Monitor
-	ReportPeriod time.Duration
-
-	// EchoPeriod is the policy period without LQR.
-	EchoPeriod time.Duration
-	KeepAlive  echo.KeepAlive
-	// NoEcho forbids echoes, and QuietEcho those while data arrives.
-	// KeepAliveOnly leaves a quiet link to the keep-alive's echoes.
-	NoEcho, QuietEcho, KeepAliveOnly bool
-	// Unpaced sends no echoes for the sake of pacing.
-	Unpaced bool
-	// MustProbe permits probes on a bad link whatever the above say, as an action
-	// has taken away the traffic that could show a recovery.
+// meterConfig is what a Meter needs to know of one stay of LCP in the Opened state.
+type meterConfig struct {
+	Config
+	wire     *wire.Wire
+	pinger   Pinger
+	Flight   *inflight.Line
+	Tx, Rx   *wire.Counts
+	Totals   *Totals
+	FullSize int
+	Reports  *lqm.Monitor
+	// MustProbe permits probes on a bad link whatever the options say.
 	MustProbe bool
-
-	MaxLoss float64
-	// Window is the policy's N: a failure keeps probes going for that many periods.
-	Window int
-	Ping   netip.Addr
-	PingID uint16
+	Window    int
 }
 
 // Figures are sums over some time.
@@ -92,16 +64,17 @@ type Period struct {
 	Outcome  lqm.Outcome
 	Fault    *Fault
 	// Tx and Rx count this period alone.
-	Tx, Rx datapath.Counts
+	Tx, Rx wire.Counts
 }
 
 // Meter measures one stay of LCP in the Opened state.
 type Meter struct {
-	cfg Config
-	bad bool
+	cfg          meterConfig
+	bad          bool
+	dataReceived uint64
 
 	start, end time.Time
-	tx, rx     datapath.Counts // at the start of the period
+	tx, rx     wire.Counts // at the start of the period
 	figures    Figures
 	chatter    uint64 // what Flight has been told of
 
@@ -115,21 +88,25 @@ type Meter struct {
 	plan    plan
 }
 
-// New starts the first period. bad is the verdict so far.
-func New(now time.Time, cfg Config, bad bool) *Meter {
+// newMeter starts the first period. bad is the verdict so far.
+func newMeter(now time.Time, c Config, line *wire.Wire, pinger Pinger, totals *Totals, bad bool) *Meter {
+	c.ReportPeriod = max(line.ReportTimer, line.Ours.Period)
+	cfg := meterConfig{
+		Config: c, wire: line, pinger: pinger, Flight: line.InFlight, Tx: &line.Tx.Counts, Rx: &line.Rx.Counts, Totals: totals,
+		FullSize: min(line.MTU(), line.Ours.MRU), Reports: line.Reports, MustProbe: c.Action != "log", Window: c.Stay.N,
+	}
 	twoWay := 1 - (1-cfg.MaxLoss)*(1-cfg.MaxLoss)
 	m := &Meter{
-		cfg: cfg, bad: bad, chatter: cfg.Rx.Chatter,
+		cfg: cfg, bad: bad, chatter: cfg.Rx.SmallControl,
 		in:      stream{direction: In, limit: cfg.MaxLoss},
 		out:     stream{direction: Out, limit: cfg.MaxLoss},
 		damaged: stream{direction: In, limit: cfg.MaxLoss},
 		trips:   stream{direction: RoundTrip, limit: twoWay},
 		beyond:  stream{direction: Beyond, limit: twoWay},
 	}
-	m.reports = reportState{marks: echo.Tracker{Flight: cfg.Flight}, last: now}
-	m.echoes.marks = echo.Tracker{Flight: cfg.Flight, Lost: m.echoLost}
+	m.reports = reportState{marks: inflight.Tracker[uint64]{Line: cfg.Flight}, last: now}
+	m.echoes.marks = inflight.Tracker[echoNote]{Line: cfg.Flight, Lost: m.echoLost}
 	m.initPings()
-	m.cfg.KeepAlive.Start(now)
 	m.begin(now)
 	return m
 }
@@ -154,7 +131,7 @@ func (m *Meter) PeriodLength() time.Duration {
 		period = m.cfg.ReportPeriod
 	}
 	if m.echoes.answered {
-		period = max(period, 2*m.cfg.Flight.MinRTT())
+		period = max(period, 2*m.cfg.Flight.MinRTT)
 	}
 	return max(period, 2*m.cfg.Flight.FrameTime())
 }
@@ -175,48 +152,41 @@ func (m *Meter) SetBad(bad bool) {
 }
 
 // Sent takes each frame as it is given to the line.
-func (m *Meter) Sent(now time.Time, f hdlc.Frame) {
-	if m.pings.marks.Flight != nil {
-		m.pings.marks.Flight.Wrote(now, f.Wire)
+func (m *Meter) Sent(now time.Time, f hdlc.Frame, label wire.Label) {
+	if m.pings.marks.Line != nil {
+		m.pings.marks.Line.Wrote(now, f.Wire)
 	}
 	switch {
-	case f.Protocol == hdlc.LQR:
-		m.reportSent(now, f)
-	case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoRequest):
+	case label.Purpose == wire.Report:
+		m.reportSent(now, f, label.ID)
+	case label.Purpose == wire.Echo || label.Purpose == wire.PaddedEcho:
 		m.echoSent(now, f)
-	case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoReply) && len(f.Info) > m.cfg.FullSize/2 && m.Source() == LQR:
+	case label.Purpose == wire.Control && f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoReply) && len(f.Info) > m.cfg.FullSize/2 && m.Source() == LQR:
 		// Reports tell of the peer's probes as well as of ours. On a link in use,
 		// two ends that probe at the same moments must share the quarter.
 		if m.echoes.paddedAt = now; !m.bad {
 			m.echoes.paddedAt = now.Add(4 * m.cfg.Flight.FrameTime())
 		}
-	case f.Protocol == hdlc.IPv4:
-		m.pingSent(now, f)
+	case label.Purpose == wire.Ping:
+		m.pings.marks.Sent(now, label.ID, f.Wire, 0)
 	}
 }
 
 // Read takes the size of each read from the line.
 func (m *Meter) Read(n int) {
-	if m.pings.marks.Flight != nil {
-		m.pings.marks.Flight.Read(n)
+	if m.pings.marks.Line != nil {
+		m.pings.marks.Line.Received(n)
 	}
-}
-
-// Traffic notes a data packet from the peer.
-func (m *Meter) Traffic(now time.Time) {
-	m.echoes.trafficAt = now
-	m.cfg.KeepAlive.Traffic()
 }
 
 // Deadline is when Tick is next needed, unless something arrives first.
 func (m *Meter) Deadline() time.Time {
-	return instant.Earliest(m.end, m.cfg.KeepAlive.Deadline(), m.echoes.marks.Deadline(), m.pings.marks.Deadline(),
+	return instant.Earliest(m.end, m.echoes.marks.Deadline(), m.pings.marks.Deadline(),
 		m.reportDeadline(), m.echoes.next, m.echoes.nextPadded, m.pings.next)
 }
 
-// Tick does what is due. If a period has ended it returns that, and the caller
-// must Tick again once it has acted on it. dead is the keep-alive's verdict.
-func (m *Meter) Tick(now time.Time) (ended *Period, dead bool) {
+// endPeriod returns the period, if it is over.
+func (m *Meter) endPeriod(now time.Time) *Period {
 	m.discount()
 	if m.echoes.marks.Tick(now) && m.echoes.answered {
 		m.plan.suspect(false)
@@ -227,19 +197,23 @@ func (m *Meter) Tick(now time.Time) (ended *Period, dead bool) {
 	if !now.Before(m.end) {
 		p := m.finish(now)
 		m.begin(now)
-		return p, false
+		return p
 	}
+	return nil
+}
+
+func (m *Meter) probe(now time.Time, keepAlive bool) {
 	m.tickReports(now)
 	m.tickPings(now)
-	return nil, m.tickEchoes(now)
+	m.tickEchoes(now, keepAlive)
 }
 
 func (m *Meter) discount() {
-	n := int(m.cfg.Rx.Chatter - m.chatter)
-	m.chatter = m.cfg.Rx.Chatter
+	n := int(m.cfg.Rx.SmallControl - m.chatter)
+	m.chatter = m.cfg.Rx.SmallControl
 	m.cfg.Flight.Discount(n)
-	if m.pings.marks.Flight != nil {
-		m.pings.marks.Flight.Discount(n)
+	if m.pings.marks.Line != nil {
+		m.pings.marks.Line.Discount(n)
 	}
 }
 

@@ -5,8 +5,9 @@ import (
 	"time"
 
 	"pppq/hdlc"
-	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/inflight"
 	"pppq/pppd/internal/instant"
+	"pppq/pppd/internal/wire"
 )
 
 // pingGrace allows for a radio that must first wake up.
@@ -15,7 +16,7 @@ const pingGrace = 2 * time.Second
 // pingState is the ICMP echoes to a host beyond the peer. They are billed, so
 // they carry no data and are never padded.
 type pingState struct {
-	marks   echo.Tracker
+	marks   inflight.Tracker[int]
 	local   netip.Addr // valid while IPv4 is up
 	id, seq uint16
 
@@ -25,9 +26,9 @@ type pingState struct {
 
 func (m *Meter) initPings() {
 	if m.cfg.Ping.IsValid() {
-		flight := echo.NewFlight(m.cfg.Baud, m.cfg.FullSize+hdlc.Overhead, pingGrace)
-		m.pings.marks = echo.Tracker{Flight: flight, Unordered: true, Lost: m.pingLost}
-		m.pings.id = m.cfg.PingID
+		flight := inflight.NewLine(m.cfg.Baud, m.cfg.FullSize+hdlc.Overhead, pingGrace)
+		m.pings.marks = inflight.Tracker[int]{Line: flight, Unordered: true, Lost: m.pingLost}
+		m.pings.id = uint16(m.cfg.wire.Ours.Magic)
 	}
 }
 
@@ -44,7 +45,7 @@ func (m *Meter) tickPings(now time.Time) {
 	}
 	p.seq++
 	p.sent, p.lastAt = p.sent+1, now
-	m.cfg.Sender.SendPing(icmpEchoRequest(p.local, m.cfg.Ping, p.id, p.seq))
+	m.cfg.pinger.SendPing(now, icmpEchoRequest(p.local, m.cfg.Ping, p.id, p.seq), wire.Label{Purpose: wire.Ping, ID: uint32(p.seq)})
 	p.next = m.pingAt()
 }
 
@@ -63,26 +64,18 @@ func (m *Meter) pingAt() time.Time {
 	case wanted && p.sent < topUp && missed < 4: // more would tell no more of a dead path
 		return instant.Later(m.start, p.lastAt.Add(period/topUpSlots))
 	case m.cfg.KeepAliveOnly && missed == 0:
-		return instant.Later(m.start, p.lastAt.Add(m.cfg.KeepAlive.Interval))
+		return instant.Later(m.start, p.lastAt.Add(m.cfg.KeepAlive))
 	case p.sent == 0:
 		return m.start
 	}
 	return time.Time{}
 }
 
-func (m *Meter) pingSent(now time.Time, f hdlc.Frame) {
-	if p := &m.pings; p.marks.Flight != nil {
-		if e, ok := parseICMPEcho(f.Info, icmpRequest); ok && e.id == p.id && e.to == m.cfg.Ping {
-			p.marks.Sent(now, uint32(e.seq), f.Wire, 0)
-		}
-	}
-}
-
 // PingReply takes an IPv4 packet from the peer, and reports whether it answers
 // one of our pings.
 func (m *Meter) PingReply(now time.Time, packet []byte) bool {
 	p := &m.pings
-	if p.marks.Flight == nil {
+	if p.marks.Line == nil {
 		return false
 	}
 	e, ok := parseICMPEcho(packet, icmpReply)
@@ -96,7 +89,7 @@ func (m *Meter) PingReply(now time.Time, packet []byte) bool {
 	return true
 }
 
-func (m *Meter) pingLost(mark echo.Mark) {
+func (m *Meter) pingLost(mark inflight.Request[int]) {
 	m.tally(func(f *Figures) { f.Pings.Sent++; f.Pings.Lost++ })
 	if !mark.Charged {
 		m.beyond.all.addOne(true)

@@ -8,37 +8,34 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sirupsen/logrus/hooks/test"
+
 	"pppq/hdlc"
+	"pppq/lcp"
 	"pppq/lqm"
-	"pppq/pppd/internal/datapath"
-	"pppq/pppd/internal/echo"
+	"pppq/pppd/control"
+	"pppq/pppd/internal/wire"
 )
 
 // replay stands in the place of one end of a recording of FreeBSD's ppp, and
 // returns the verdict and the faults. It can send nothing of its own.
-func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Quality, []*Fault) {
+func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Quality, []*control.Fault) {
 	t.Helper()
 	table, err := os.ReadFile("../../../lqm/testdata/lqr-bsd/" + name + "/frames.tsv")
 	if err != nil {
 		t.Fatal(err)
 	}
 	var (
-		tx, rx  datapath.Counts
-		meter   *Meter
-		verdict lqm.Quality
-		faults  []*Fault
+		line    = wire.New(wire.Config{MRU: 1500})
+		watcher *Watcher
+		faults  []*control.Fault
 		now     time.Time
-		flight  = echo.NewFlight(0, 1507, 250*time.Millisecond)
-		monitor = lqm.NewMonitor(now, lqm.Config{})
-		policy  = lqm.KOfN{Stay: lqm.Rule{K: 3, N: 5}, Recover: lqm.Rule{K: 5, N: 5}}
 	)
+	log, _ := test.NewNullLogger()
 	runUntil := func(end time.Time) {
 		for ; now.Before(end); now = now.Add(time.Millisecond) {
-			if p, _ := meter.Tick(now); p != nil {
-				if verdict = policy.Judge(verdict, lqm.Period{Outcome: p.Outcome}); p.Fault != nil {
-					faults = append(faults, p.Fault)
-				}
-			}
+			watcher.Judge(now)
+			watcher.Probe(now, false)
 		}
 	}
 	for _, row := range strings.Split(strings.TrimSpace(string(table)), "\n")[1:] {
@@ -50,34 +47,44 @@ func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Qual
 		if f.Protocol == hdlc.LCP {
 			continue
 		}
-		if meter == nil {
+		if watcher == nil {
 			now = time.UnixMilli(int64(ms))
-			meter = New(now, Config{
-				Flight: flight, Tx: &tx, Rx: &rx, Totals: new(Totals), FullSize: 1500,
-				Reports: monitor, ReportPeriod: period, NoEcho: true, MaxLoss: 0.1, Window: 5,
-			}, false)
+			watcher = NewWatcher(Config{
+				Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, ReportPeriod: period, NoEcho: true, Log: log, QueueDrops: func() uint64 { return 0 },
+				OnRecord: func(r control.Record) {
+					if r.Kind == control.KindPeriod && r.Period.Fault != nil {
+						faults = append(faults, r.Period.Fault)
+					}
+				},
+			}, line, nil, new(Verdict))
+			options := lcp.Options{MRU: 1500, LQR: true, Period: period}
+			line.Open(now, options, options)
+			watcher.Open(now)
 		}
 		runUntil(time.UnixMilli(int64(ms)))
+		report, err := lqm.ParseReport(f.Info)
+		isReport := f.Protocol == hdlc.LQR && err == nil
 		switch {
 		case col[1] == outbound:
-			tx.Packets++
-			flight.Wrote(now, f.Wire)
-			meter.Sent(now, f)
+			line.Tx.Packets++
+			line.InFlight.Wrote(now, f.Wire)
+			if isReport {
+				line.Meter.Sent(now, f, wire.Label{Purpose: wire.Report, ID: report.PeerOut.LQRs})
+			}
 		case col[2] == "corrupt":
-			rx.Errors++
+			line.Rx.Errors++
 		case col[2] == "pass":
-			rx.Packets, rx.Octets = rx.Packets+1, rx.Octets+uint64(f.Octets)
-			if r, err := lqm.ParseReport(f.Info); f.Protocol == hdlc.LQR && err == nil {
-				iv, _ := monitor.Receive(now, r, (&datapath.Rx{Counts: rx}).Saved())
-				meter.Report(now, r, iv)
+			line.Rx.Packets, line.Rx.Octets = line.Rx.Packets+1, line.Rx.Octets+uint64(f.Octets)
+			if isReport {
+				line.ReceiveReport(now, f.Info)
 			}
 		}
 	}
-	return verdict, faults
+	return watcher.verdict.Quality, faults
 }
 
 func TestFreeBSDRecordingsAreJudgedRightly(t *testing.T) {
-	for outbound, lossy := range map[string]Direction{"a-to-b": Out, "b-to-a": In} {
+	for outbound, lossy := range map[string]string{"a-to-b": "out", "b-to-a": "in"} {
 		if verdict, faults := replay(t, "unequal-periods", outbound, 3*time.Second); verdict != lqm.Good || len(faults) > 0 {
 			t.Errorf("unequal-periods, sending %s: %v, with faults %v", outbound, verdict, faults)
 		}
@@ -85,14 +92,14 @@ func TestFreeBSDRecordingsAreJudgedRightly(t *testing.T) {
 		// A loses 3, which is not. One failed period is no alarm.
 		for _, name := range []string{"loss", "one-sided"} {
 			verdict, faults := replay(t, name, outbound, time.Second)
-			if verdict == lqm.Bad || len(faults) != 1 || faults[0].Direction != lossy || faults[0].Lost != 6 {
+			if verdict == lqm.Bad || len(faults) != 1 || faults[0].Direction != lossy || *faults[0].Lost != 6 {
 				t.Errorf("%s, sending %s: %v, with faults %v", name, outbound, verdict, faults)
 			}
 		}
 	}
-	for outbound, want := range map[string]Direction{"a-to-b": Out, "b-to-a": In} {
+	for outbound, want := range map[string]string{"a-to-b": "out", "b-to-a": "in"} {
 		verdict, faults := replay(t, "one-way-cut", outbound, time.Second)
-		if verdict != lqm.Bad || *faults[0] != (Fault{Direction: want, Kind: Silence}) {
+		if verdict != lqm.Bad || *faults[0] != (control.Fault{Direction: want, Kind: "silence"}) {
 			t.Errorf("one-way-cut, sending %s: %v, with faults %v", outbound, verdict, faults)
 		}
 	}

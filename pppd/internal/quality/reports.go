@@ -6,7 +6,7 @@ import (
 
 	"pppq/hdlc"
 	"pppq/lqm"
-	"pppq/pppd/internal/echo"
+	"pppq/pppd/internal/inflight"
 	"pppq/pppd/internal/instant"
 )
 
@@ -15,7 +15,7 @@ const hurry = 5
 
 // reportState is the Meter's view of the exchange of LQRs.
 type reportState struct {
-	marks   echo.Tracker
+	marks   inflight.Tracker[uint64]
 	sentAt  time.Time
 	hurried bool // an extra one is on its way
 
@@ -34,11 +34,9 @@ type reportState struct {
 	absent bool
 }
 
-func (m *Meter) reportSent(now time.Time, f hdlc.Frame) {
-	if r, err := lqm.ParseReport(f.Info); err == nil {
-		m.reports.sentAt, m.reports.hurried = now, false
-		m.reports.marks.Sent(now, r.PeerOut.LQRs, f.Wire, m.cfg.Tx.Large)
-	}
+func (m *Meter) reportSent(now time.Time, f hdlc.Frame, number uint32) {
+	m.reports.sentAt, m.reports.hurried = now, false
+	m.reports.marks.Sent(now, number, f.Wire, m.cfg.Tx.Large)
 }
 
 // Report takes a report from the peer, and what the Monitor made of it.
@@ -73,10 +71,10 @@ func (m *Meter) Report(now time.Time, report lqm.Report, iv lqm.Interval) {
 	}
 	if known {
 		if iv.Out != nil && !r.outCharged {
-			out, large := *iv.Out, int64(mark.Count-r.largeOut)
+			out, large := *iv.Out, int64(mark.Note-r.largeOut)
 			m.sampleLoss(&m.out, out, large, m.largeLost(out, out.PacketsSent, out.OctetsSent, large))
 		}
-		r.largeOut, r.outCharged = mark.Count, false
+		r.largeOut, r.outCharged = mark.Note, false
 	}
 
 	r.marks.Tick(now)

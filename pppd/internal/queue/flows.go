@@ -1,3 +1,4 @@
+// Package queue holds the data packets that wait for the line, by flow.
 package queue
 
 import (
@@ -28,6 +29,13 @@ type Flows struct {
 	n, limit int
 	drops    uint64
 	law      law
+}
+
+// Packet is one entry of the queue.
+type Packet struct {
+	// Protocol is the PPP protocol, or zero for IP, which tells its own version.
+	Protocol uint16
+	Data     []byte
 }
 
 type entry struct {

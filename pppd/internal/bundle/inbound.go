@@ -1,0 +1,36 @@
+package bundle
+
+import (
+	"time"
+
+	"pppq/hdlc"
+)
+
+// Receive takes a packet from the line, expands it, and hands it to its protocol.
+// For IP, that leads to gateIn.
+func (b *Bundle) Receive(now time.Time, number hdlc.Protocol, info []byte) {
+	b.now = now
+	number, info, ok := b.compression.expand(number, info)
+	if !ok {
+		b.Drops.Decompression++
+		return
+	}
+	if p := b.owner(number); p != nil {
+		p.receive(number, info)
+	} else {
+		b.Session.RejectProtocol(now, number, info)
+	}
+}
+
+// Damaged says that a frame was lost, which VJ must know (RFC 1144 §4.1).
+func (b *Bundle) Damaged() { b.compression.noteGap() }
+
+// gateIn gives the host an IP packet, if its protocol is open.
+func (b *Bundle) gateIn(n *network, packet []byte) {
+	if !n.carries(packet) || b.Watcher.Inbound(b.now, packet) || b.holdIP {
+		return
+	}
+	if err := b.cfg.Host.Deliver(packet); err != nil {
+		b.cfg.Log.WithError(err).Debug("The host refused a packet")
+	}
+}

@@ -1,0 +1,62 @@
+package bundle
+
+import (
+	"slices"
+	"time"
+
+	"pppq/hdlc"
+	"pppq/pppd/internal/queue"
+	"pppq/pppd/internal/wire"
+)
+
+// Next takes a packet from the queue, and passes it through the gate and then
+// compression. The line calls it only when it has room, and sends what it gets,
+// so the compressors see exactly what the peer will.
+func (b *Bundle) Next(now time.Time) (wire.Packet, bool) {
+	b.now = now
+	for !b.awaitingCall() {
+		p, ok := b.cfg.Queue.Pop(now)
+		if !ok {
+			break
+		}
+		if protocol, passes := b.gateOut(p); passes {
+			packet := b.compression.compress(protocol, p.Data)
+			b.compression.sent()
+			return packet, true
+		}
+	}
+	return wire.Packet{}, false
+}
+
+// Waiting reports whether Next may have a packet.
+func (b *Bundle) Waiting() bool { return !b.awaitingCall() && b.cfg.Queue.Len() > 0 }
+
+// awaitingCall reports whether the queue is to be left alone, on demand.
+func (b *Bundle) awaitingCall() bool {
+	return b.cfg.Demand && !slices.ContainsFunc(b.networks, func(n *network) bool { return n.up != nil })
+}
+
+// gateOut passes a packet if its protocol is open (RFC 1661 §3.6), and says which that is.
+func (b *Bundle) gateOut(p queue.Packet) (protocol hdlc.Protocol, passes bool) {
+	if len(p.Data) > b.terms.PeerMRU {
+		return 0, false
+	}
+	if p.Protocol != 0 {
+		return hdlc.Protocol(p.Protocol), b.pluginRunning(hdlc.Protocol(p.Protocol))
+	}
+	for _, n := range b.networks {
+		if n.carries(p.Data) {
+			return n.data, !b.holdIP
+		}
+	}
+	return 0, false
+}
+
+// SendPing sends an IPv4 packet of our own past the queue and the gate.
+func (b *Bundle) SendPing(now time.Time, packet []byte, label wire.Label) {
+	b.now = now
+	p := b.compression.compress(hdlc.IPv4, packet)
+	p.Label = label
+	b.Line.SendAhead(p)
+	b.compression.sent()
+}

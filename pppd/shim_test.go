@@ -279,3 +279,15 @@ func TestAShimRefusesWhatItCannotDo(t *testing.T) {
 		}
 	}
 }
+
+func TestAShimEndsWhenTheLineTakesNothingFromTheStart(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.line = line.New(s.config)
+		s.stuck.Store(true)
+		shim, pty := s.shimOn(s.line.A(), defaults)
+		s.run(s.a, pty)
+		if took := s.await("end", time.Hour, shim.hasEnded); shim.cause.Reason != ReasonHangup || took > 70*time.Second {
+			t.Errorf("after %v the cause is %q", took, shim.cause)
+		}
+	})
+}

@@ -235,7 +235,11 @@ func (s *shim) tick() {
 }
 
 func (s *shim) deadline() time.Time {
-	return instant.Earliest(s.endAt, s.keepAlive.Deadline(), s.watcher.Deadline(), s.wire.Deadline(s.now))
+	var giveUp time.Time
+	if s.cause == nil && len(s.unread) > 0 && s.wire.InFlight.Writing {
+		giveUp = s.wire.InFlight.StuckAt().Add(patience + time.Millisecond)
+	}
+	return instant.Earliest(giveUp, s.endAt, s.keepAlive.Deadline(), s.watcher.Deadline(), s.wire.Deadline(s.now))
 }
 
 func (s *shim) lineDown(c *explain.Cause) {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"pppq/hdlc"
+	"pppq/lcp/fsm"
 	"pppq/pppd/control"
 	"pppq/testbench/line"
 )
@@ -241,4 +242,29 @@ func TestReportsCannotTakeTheWholeLine(t *testing.T) {
 			t.Error("no data got through")
 		}
 	})
+}
+
+func TestNothingFollowsOurTerminateRequest(t *testing.T) {
+	for with := range features(1 << actionShift) {
+		if with&(withLearntAddresses|withShim|withPing|withRechallenge) != 0 {
+			continue
+		}
+		simulate(t, standard, func(s *sim) {
+			(with | withIPv6).apply(&s.a.cfg, &s.b.cfg)
+			s.b.cfg.IPCP.Disabled, s.b.cfg.MTU = true, 576 // which is too small for IPv6
+			terminated := false
+			s.b.cfg.OnFrame = func(f Frame) {
+				isTerminate := f.Protocol == hdlc.LCP && fsm.Code(f.Info[0]) == fsm.TerminateRequest
+				if f.Outbound && terminated && f.Protocol != hdlc.LCP {
+					t.Errorf("features %#x: protocol %#x followed the Terminate-Request", with, f.Protocol)
+				}
+				terminated = terminated || f.Outbound && isTerminate
+			}
+			s.start()
+			s.await("end", time.Minute, s.b.hasEnded)
+			if !terminated {
+				t.Errorf("features %#x: no Terminate-Request was sent", with)
+			}
+		})
+	}
 }

@@ -49,7 +49,8 @@ func NewInterface(host Host) *Interface {
 }
 
 // Send queues a copy of one IP packet for the line. It never blocks: when the
-// queue is full it drops a packet of the largest flow and returns false.
+// queue is full it drops a packet of the largest flow and returns false. A packet
+// over the MTU is dropped when its turn comes. Status counts both.
 func (i *Interface) Send(packet []byte) bool { return i.queue.Push(time.Now(), 0, packet) }
 
 // Flush drops the queued packets, as after a failed call on demand.

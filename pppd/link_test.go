@@ -13,6 +13,7 @@ import (
 
 	"pppq/hdlc"
 	"pppq/lcp/fsm"
+	"pppq/lqm"
 	"pppq/pppd/control"
 	"pppq/testbench/line"
 )
@@ -267,4 +268,32 @@ func TestNothingFollowsOurTerminateRequest(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestEachDropIsCounted(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		r := rand.New(rand.NewPCG(1, 1))
+		s.a.cfg.MTU, s.a.cfg.Quality.Action, s.a.cfg.Quality.Policy = 576, ActionSuspend, fixedPolicy(lqm.Bad)
+		s.connect()
+		s.a.iface.Send(ipPacket(r, 576))
+		s.a.iface.Send(ipPacket(r, 577))
+		s.a.iface.Send([]byte{0x60, 0, 0, 0}) // IPv6 is off
+		s.awaitQuality(bad, time.Minute)
+		s.a.iface.Send(ipPacket(r, 100))
+		s.b.iface.Send(ipPacket(r, 100))
+		time.Sleep(time.Second)
+		want := control.Drops{TooBig: 1, NotOpen: 1, Suspended: 2}
+		if got := s.a.link.Status().Drops; got != want || s.b.received() != 1 {
+			t.Errorf("dropped %+v, want %+v; %d arrived", got, want, s.b.received())
+		}
+
+		s.stuck.Store(true)
+		for range 200 {
+			s.b.inject(hdlc.LCP, []byte{9, 1, 0, 8, 0, 0, 0, 0}) // each draws a reply
+			time.Sleep(10 * time.Millisecond)
+		}
+		if got := s.a.link.Status().Drops.Control; got < 200-64-1 {
+			t.Errorf("%d control packets were dropped, of 200 with room for 64", got)
+		}
+	})
 }

@@ -132,7 +132,9 @@ func (m *manager) scaleQueue() {
 
 func (m *manager) status() control.Status {
 	s := m.watcher.Status()
-	s.Phase, s.DecompressionDrops = m.session.Phase(), new(m.bundle.Drops.Decompression)
+	drops := m.bundle.Drops
+	s.Phase, s.DecompressionDrops = m.session.Phase(), &drops.Decompression
+	s.Drops.TooBig, s.Drops.NotOpen, s.Drops.Suspended, s.Drops.Refused = drops.TooBig, drops.NotOpen, drops.Held, drops.Refused
 	if cause := m.session.Cause(); cause != nil {
 		s.Cause = new(cause.Error())
 	}

@@ -51,6 +51,8 @@ type Status struct {
 	// could not expand, as after a lost one. They are not line loss either. It is
 	// nil under a shim, where pppd does the expanding.
 	DecompressionDrops *uint64 `json:"decompression_drops"`
+	// Drops counts the other packets that this end did not pass on.
+	Drops Drops `json:"drops"`
 	// BitErrorRate is estimated from recent loss, taking errors as independent.
 	// BestMTU is the MTU that would carry the most TCP payload at that rate.
 	BitErrorRate *float64 `json:"bit_error_rate"`
@@ -65,6 +67,20 @@ type Status struct {
 
 	MIB     *MIB     `json:"rfc1471"`
 	History []Record `json:"history"`
+}
+
+// Drops counts packets that this end dropped, by reason. None of them is line loss.
+type Drops struct {
+	// TooBig packets exceeded the MTU.
+	TooBig uint64 `json:"too_big"`
+	// NotOpen packets were of a protocol that was not open.
+	NotOpen uint64 `json:"not_open"`
+	// Suspended packets, in either direction, met the action suspend.
+	Suspended uint64 `json:"suspended"`
+	// Refused packets arrived, but the host would not take them.
+	Refused uint64 `json:"refused"`
+	// Control packets found their queue full, as the line was not taking them.
+	Control uint64 `json:"control"`
 }
 
 // Policy is the settings by which a link is judged.

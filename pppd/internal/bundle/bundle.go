@@ -153,6 +153,11 @@ type Bundle struct {
 type Drops struct {
 	// Decompression is the packets that arrived whole, but could not be expanded.
 	Decompression uint64
+	// The gate drops packets that exceed the MTU, packets of a protocol that is not
+	// open, and IP in both directions while an action holds it.
+	TooBig, NotOpen, Held uint64
+	// Refused is the packets that the host would not take.
+	Refused uint64
 }
 
 // New returns a Bundle, or an error if a plugin's protocol is not valid.

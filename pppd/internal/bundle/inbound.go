@@ -27,10 +27,16 @@ func (b *Bundle) Damaged() { b.compression.noteGap() }
 
 // gateIn gives the host an IP packet, if its protocol is open.
 func (b *Bundle) gateIn(n *network, packet []byte) {
-	if !n.carries(packet) || b.Watcher.Inbound(b.now, packet) || b.holdIP {
-		return
-	}
-	if err := b.cfg.Host.Deliver(packet); err != nil {
-		b.cfg.Log.WithError(err).Debug("The host refused a packet")
+	switch {
+	case !n.carries(packet):
+		b.Drops.NotOpen++
+	case b.Watcher.Inbound(b.now, packet):
+	case b.holdIP:
+		b.Drops.Held++
+	default:
+		if err := b.cfg.Host.Deliver(packet); err != nil {
+			b.Drops.Refused++
+			b.cfg.Log.WithError(err).Debug("The host refused a packet")
+		}
 	}
 }

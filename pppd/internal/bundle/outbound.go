@@ -38,16 +38,22 @@ func (b *Bundle) awaitingCall() bool {
 
 // gateOut passes a packet if its protocol is open (RFC 1661 §3.6), and says which that is.
 func (b *Bundle) gateOut(p queue.Packet) (protocol hdlc.Protocol, passes bool) {
-	if len(p.Data) > b.terms.PeerMRU {
-		return 0, false
+	protocol, limit, open := hdlc.Protocol(p.Protocol), b.terms.PeerMRU, false
+	isIP := protocol == 0
+	if !isIP {
+		open = b.pluginRunning(protocol)
+	} else if i := slices.IndexFunc(b.networks, func(n *network) bool { return n.carries(p.Data) }); i >= 0 {
+		protocol, limit, open = b.networks[i].data, b.terms.MTU, true
 	}
-	if p.Protocol != 0 {
-		return hdlc.Protocol(p.Protocol), b.pluginRunning(hdlc.Protocol(p.Protocol))
-	}
-	for _, n := range b.networks {
-		if n.carries(p.Data) {
-			return n.data, !b.holdIP
-		}
+	switch {
+	case !open:
+		b.Drops.NotOpen++
+	case len(p.Data) > limit:
+		b.Drops.TooBig++
+	case isIP && b.holdIP:
+		b.Drops.Held++
+	default:
+		return protocol, true
 	}
 	return 0, false
 }

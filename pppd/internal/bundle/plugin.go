@@ -73,9 +73,11 @@ func (p *plugin) stop() {
 }
 
 func (p *plugin) receive(_ hdlc.Protocol, info []byte) {
-	if p.running != nil {
-		p.Receive(info)
+	if p.running == nil {
+		p.b.Drops.NotOpen++
+		return
 	}
+	p.Receive(info)
 }
 
 func (p *plugin) rejected(hdlc.Protocol) { p.stop() }

@@ -19,7 +19,7 @@ func (w *Watcher) Status() control.Status {
 	v, totals, line := w.verdict, &w.totals, w.wire
 	s := control.Status{
 		Quality: control.Quality(v.Quality.String()), Source: control.Source(w.source),
-		Window: slices.Clone(v.window), QueueDrops: w.cfg.QueueDrops(),
+		Window: slices.Clone(v.window), QueueDrops: w.cfg.QueueDrops(), Drops: control.Drops{Control: line.ControlDrops()},
 		RoundTrip: roundTrip(totals.Echoes), Ping: roundTrip(totals.Pings), MIB: w.mib(),
 	}
 	s.Policy = &control.Policy{

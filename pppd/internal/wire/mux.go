@@ -30,6 +30,9 @@ func (w *Wire) SendProbe(info []byte, label Label) {
 // ControlWaiting reports whether a control packet has yet to go.
 func (w *Wire) ControlWaiting() bool { return w.mux.control.count > 0 }
 
+// ControlDrops counts the control packets that found their queue full.
+func (w *Wire) ControlDrops() uint64 { return w.mux.control.drops }
+
 // backlogged reports whether data or a probe is waiting.
 func (w *Wire) backlogged() bool { return len(w.mux.probe.Info) > 0 || w.Source.Waiting() }
 
@@ -95,11 +98,13 @@ const controlLimit = 64
 type fifo struct {
 	slots       [controlLimit]Packet
 	head, count int
+	drops       uint64
 	spare       []byte // the buffer that pop last lent out
 }
 
 func (q *fifo) push(p Packet) {
 	if q.count == controlLimit {
+		q.drops++
 		return
 	}
 	slot := &q.slots[(q.head+q.count)%controlLimit]

@@ -160,6 +160,9 @@ func (p *page) figures(s control.Status) {
 	if s.QueueDrops > 0 {
 		p.row("Queue", figure.Grouped(s.QueueDrops)+" packets dropped before the line, and not counted as loss")
 	}
+	if d := s.Drops; d != (control.Drops{}) {
+		p.row("Dropped", droppedText(d))
+	}
 	if n := s.DecompressionDrops; n != nil && *n > 0 {
 		p.row("Compression", figure.Grouped(*n)+" more packets dropped after a lost one; noccp and novj avoid that")
 	}
@@ -225,4 +228,20 @@ func period(p *control.Period) []string {
 		outcome += fmt.Sprintf(" (%s: %s)", p.Fault.Direction, p.Fault.Kind)
 	}
 	return []string{figure.Loss(p.In.PacketsLost, p.In.PacketsSent), figure.Loss(p.Out.PacketsLost, p.Out.PacketsSent), trips(p.RoundTrip), trips(p.Ping), outcome}
+}
+
+// droppedText lists the packets that this end dropped, by reason.
+func droppedText(d control.Drops) string {
+	var parts []string
+	add := func(n uint64, reason string) {
+		if n > 0 {
+			parts = append(parts, figure.Grouped(n)+" "+reason)
+		}
+	}
+	add(d.TooBig, "over the MTU")
+	add(d.NotOpen, "while their protocol was not open")
+	add(d.Suspended, "while suspended")
+	add(d.Refused, "refused by the host")
+	add(d.Control, "control packets that the line did not take")
+	return strings.Join(parts, ", ")
 }

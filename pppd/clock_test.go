@@ -47,7 +47,7 @@ func verdictsUnder(t *testing.T, with features, steps ...time.Duration) (records
 		}
 		for i, m := range pair.managers {
 			if elapsed%(20*tick) == 0 {
-				m.queue.Push(pair.now, 0, textPacket(0))
+				m.iface.queue.Push(pair.now, 0, textPacket(0))
 			}
 			if time.Minute < elapsed && elapsed < 2*time.Minute && r.IntN(2) == 0 {
 				pair.wires[i] = nil

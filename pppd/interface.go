@@ -1,6 +1,7 @@
 package pppd
 
 import (
+	"sync"
 	"time"
 
 	"pppq/pppd/internal/bundle"
@@ -38,9 +39,11 @@ const queueLimit = 128
 // queue of outbound packets and the verdict on the line from call to call.
 // Only one Link may use it at a time.
 type Interface struct {
-	host    Host
-	queue   *queue.Flows
-	verdict quality.Verdict
+	host  Host
+	queue *queue.Flows
+
+	mu      sync.Mutex
+	verdict quality.Verdict // as the last call left it
 }
 
 // NewInterface returns an Interface that delivers to host.
@@ -55,3 +58,15 @@ func (i *Interface) Send(packet []byte) bool { return i.queue.Push(time.Now(), 0
 
 // Flush drops the queued packets, as after a failed call on demand.
 func (i *Interface) Flush() { i.queue.Flush() }
+
+func (i *Interface) lastVerdict() quality.Verdict {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	return i.verdict
+}
+
+func (i *Interface) keepVerdict(v quality.Verdict) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	i.verdict = v
+}

@@ -103,7 +103,7 @@ func (l *loop) Run(ctx context.Context) *Cause {
 	}
 	for m.start(now); l.work(now, line); {
 		timer.Set(m.deadline(now))
-		dataReady := m.queue.Ready()
+		dataReady := m.iface.queue.Ready()
 		if line.Busy() {
 			dataReady = nil
 		}

@@ -11,7 +11,6 @@ import (
 	"pppq/pppd/internal/explain"
 	"pppq/pppd/internal/instant"
 	"pppq/pppd/internal/quality"
-	"pppq/pppd/internal/queue"
 	"pppq/pppd/internal/session"
 	"pppq/pppd/internal/wire"
 )
@@ -29,7 +28,7 @@ type manager struct {
 	session *session.Session
 	bundle  *bundle.Bundle
 	watcher *quality.Watcher
-	queue   *queue.Flows
+	iface   *Interface
 }
 
 func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
@@ -38,9 +37,9 @@ func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &manager{wire: wire.New(cfg.forWire(lineBaud)), bundle: b, queue: iface.queue}
+	m := &manager{wire: wire.New(cfg.forWire(lineBaud)), bundle: b, iface: iface}
 	m.session = session.New(cfg.forSession(), m.wire, m)
-	m.watcher = quality.NewWatcher(cfg.forQuality(lineBaud, iface.queue.Drops), m.wire, b, &iface.verdict)
+	m.watcher = quality.NewWatcher(cfg.forQuality(lineBaud, iface.queue.Drops), m.wire, b, iface.lastVerdict())
 	m.wire.Session, m.wire.Source, m.wire.Sink = m.session, b, b
 	b.Line, b.Session, b.Watcher = m.wire, m.session, m.watcher
 	return m, nil
@@ -87,7 +86,7 @@ func (m *manager) deadline(now time.Time) time.Time {
 // finish takes down what is still up, and returns the cause of the end.
 func (m *manager) finish(now time.Time) *Cause {
 	m.session.Stop(now)
-	m.watcher.End(now, m.session.Cause())
+	m.iface.keepVerdict(m.watcher.End(now, m.session.Cause()))
 	return m.session.Cause()
 }
 
@@ -127,7 +126,7 @@ func (m *manager) Facts(now time.Time) explain.Facts {
 
 // scaleQueue fits the queue's idea of a long wait to the line.
 func (m *manager) scaleQueue() {
-	m.queue.Scale(m.wire.MTU(), m.wire.Pacer.FrameTime(), m.wire.InFlight.MinRTT)
+	m.iface.queue.Scale(m.wire.MTU(), m.wire.Pacer.FrameTime(), m.wire.InFlight.MinRTT)
 }
 
 func (m *manager) status() control.Status {

@@ -365,3 +365,22 @@ func TestRealTrafficSparesTheProbes(t *testing.T) {
 		}
 	})
 }
+
+func TestEachCallHasItsOwnVerdictAndRules(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.establish(setting{source: control.SourceLQR}, 1)
+		s.fault(cut, bothWays...)
+		s.awaitQuality(bad, time.Minute)
+		s.close()
+		first := s.a.link
+		s.a.cfg.Quality.Stay, s.a.cfg.Quality.Recover = lqm.Rule{K: 1, N: 2}, lqm.Rule{K: 1, N: 1}
+		s.connect()
+		s.awaitQuality(good, 3*time.Minute)
+		if st := first.Status(); st.Quality != bad || st.Policy.N != 5 {
+			t.Errorf("the call that ended bad is now %s, by %+v", st.Quality, st.Policy)
+		}
+		if st := s.a.link.Status(); st.Policy.N != 2 || st.Policy.RecoverN != 1 {
+			t.Errorf("the second call is judged by %+v", st.Policy)
+		}
+	})
+}

@@ -56,7 +56,7 @@ func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Qual
 						faults = append(faults, r.Period.Fault)
 					}
 				},
-			}, line, nil, new(Verdict))
+			}, line, nil, Verdict{})
 			options := lcp.Options{MRU: 1500, LQR: true, Period: period}
 			line.Open(now, options, options)
 			watcher.Open(now)

@@ -23,7 +23,7 @@ func (w *Watcher) Status() control.Status {
 		RoundTrip: roundTrip(totals.Echoes), Ping: roundTrip(totals.Pings), MIB: w.mib(),
 	}
 	s.Policy = &control.Policy{
-		K: v.stay.K, N: v.stay.N, RecoverK: v.recover.K, RecoverN: v.recover.N,
+		K: w.cfg.Stay.K, N: w.cfg.Stay.N, RecoverK: w.cfg.recoverRule().K, RecoverN: w.cfg.recoverRule().N,
 		MaxLoss: w.cfg.MaxLoss, Action: string(w.cfg.Action),
 	}
 	s.In, s.Out = directions(line.Rx.Counts, line.Tx.Counts, totals.Figures)

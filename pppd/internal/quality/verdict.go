@@ -7,27 +7,20 @@ import (
 	"pppq/pppd/control"
 )
 
-// Verdict is the judgement of a line (RFC 1333 §2.10), which outlasts each call on it.
+// Verdict is the judgement of a line (RFC 1333 §2.10). Each call starts from a copy
+// of the one that the call before it left, and applies its own rules.
 type Verdict struct {
 	Quality lqm.Quality
-	policy  lqm.Policy
+	kOfN    lqm.KOfN
 	// window is for status alone, as a plugin's policy does not show its own.
-	window        []control.Outcome
-	stay, recover lqm.Rule
+	window []control.Outcome
 }
 
-// adopt takes the policy of the first call.
-func (v *Verdict) adopt(c Config) {
-	if v.policy != nil {
-		return
-	}
-	v.policy, v.stay, v.recover = c.Policy, c.Stay, cmp.Or(c.Recover, lqm.Rule{K: c.Stay.N, N: c.Stay.N})
-	if v.policy == nil {
-		v.policy = &lqm.KOfN{Stay: v.stay, Recover: v.recover}
-	}
-}
+// recoverRule defaults to N successes in a row.
+func (c *Config) recoverRule() lqm.Rule { return cmp.Or(c.Recover, lqm.Rule{K: c.Stay.N, N: c.Stay.N}) }
 
-func (v *Verdict) judge(p *Period) {
+// judge gives the policy one more period.
+func (v *Verdict) judge(c *Config, p *Period) {
 	period := lqm.Period{Duration: p.Duration, Outcome: p.Outcome, RoundTrips: p.Echoes}
 	if p.In != nil {
 		period.In = *p.In
@@ -35,14 +28,19 @@ func (v *Verdict) judge(p *Period) {
 	if p.Out != nil {
 		period.Out = *p.Out
 	}
-	next := v.policy.Judge(v.Quality, period)
+	v.kOfN.Stay, v.kOfN.Recover = c.Stay, c.recoverRule()
+	policy := c.Policy
+	if policy == nil {
+		policy = &v.kOfN
+	}
+	next := policy.Judge(v.Quality, period)
 	switch {
 	case next != v.Quality:
 		v.Quality, v.window = next, nil
 	case p.Outcome != lqm.NoEvidence:
-		size := v.stay.N
+		size := c.Stay.N
 		if v.Quality == lqm.Bad {
-			size = v.recover.N
+			size = c.recoverRule().N
 		}
 		v.window = append(v.window, control.Outcome(p.Outcome.String()))
 		v.window = v.window[max(0, len(v.window)-size):]

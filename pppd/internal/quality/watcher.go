@@ -53,7 +53,7 @@ type Watcher struct {
 	cfg     Config
 	wire    *wire.Wire
 	pinger  Pinger
-	verdict *Verdict
+	verdict Verdict
 
 	meter      *Meter // nil unless LCP is open
 	totals     Totals
@@ -62,8 +62,7 @@ type Watcher struct {
 }
 
 // NewWatcher returns a Watcher of a line, whose verdict so far is given.
-func NewWatcher(cfg Config, line *wire.Wire, pinger Pinger, verdict *Verdict) *Watcher {
-	verdict.adopt(cfg)
+func NewWatcher(cfg Config, line *wire.Wire, pinger Pinger, verdict Verdict) *Watcher {
 	return &Watcher{cfg: cfg, wire: line, pinger: pinger, verdict: verdict, source: None, queueDrops: cfg.QueueDrops()}
 }
 
@@ -85,12 +84,15 @@ func (w *Watcher) Open(now time.Time) {
 // Close stops the measuring, as LCP leaves the Opened state.
 func (w *Watcher) Close() { w.meter, w.wire.Meter, w.wire.Steered = nil, nil, false }
 
-// End records the end of the call.
-func (w *Watcher) End(now time.Time, cause *explain.Cause) {
+// End records the end of the call, and returns the verdict for the next.
+func (w *Watcher) End(now time.Time, cause *explain.Cause) Verdict {
 	w.record(now, control.KindDown, cause.Error(), nil)
+	drops := w.cfg.QueueDrops()
+	w.cfg.QueueDrops = func() uint64 { return drops } // the queue goes on to the next call
 	if cause.Reason == explain.Quality {
-		w.verdict.Quality = lqm.Unknown // the next call is judged afresh
+		return Verdict{} // which is judged afresh
 	}
+	return w.verdict
 }
 
 // Effects is what the action calls for at present.
@@ -120,7 +122,7 @@ func (w *Watcher) Judge(now time.Time) (hangUp *explain.Cause) {
 // of verdict, if there is one.
 func (w *Watcher) applyPolicy(now time.Time, p *Period) (change string) {
 	before := w.verdict.Quality
-	w.verdict.judge(p)
+	w.verdict.judge(&w.cfg, p)
 	after := w.verdict.Quality
 
 	drops := w.cfg.QueueDrops()

@@ -68,7 +68,7 @@ func newShim(cfg Config) *shim {
 	s.wire.Source = s
 	// Holding pppd's frames back would only move its queue, and delay its Echo-Replies.
 	cfg.Quality.Unpaced = true
-	s.watcher = quality.NewWatcher(cfg.Quality, s.wire, nil, new(quality.Verdict))
+	s.watcher = quality.NewWatcher(cfg.Quality, s.wire, nil, quality.Verdict{})
 	s.relay = NewRelay(s, cfg.Quality.ReportPeriod, cfg.Quality.NoReports)
 	return s
 }

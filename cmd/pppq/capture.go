@@ -99,6 +99,10 @@ func (f captureFlags) kept(cmd *cobra.Command, args []string) error {
 	}
 	// A daemon that was restarted after a failure knows nothing of it.
 	left, leftErr := control.LeftTraces(name)
+	left = slices.DeleteFunc(left, func(saved control.Trace) bool {
+		otherLine := d != nil && saved.Device != d.Status.Device && saved.Device != ""
+		return otherLine || slices.ContainsFunc(own, func(t control.Trace) bool { return t.Time.Equal(saved.Time) })
+	})
 	traces := slices.DeleteFunc(append(left, own...), func(t control.Trace) bool { return t.Cause == "" && !f.recent })
 	switch {
 	case len(traces) > 0:

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,7 +16,6 @@ import (
 	"pppq/cmd/pppq/internal/report"
 	"pppq/internal/escape"
 	"pppq/internal/version"
-	"pppq/pppd/control"
 )
 
 func init() { register(newReportCommand) }
@@ -27,11 +28,13 @@ type reportFlags struct {
 func newReportCommand() *cobra.Command {
 	var flags reportFlags
 	cmd := &cobra.Command{
-		Use:   "report [LINK | LQM-LOG...]",
+		Use:   "report [LINK | FILE...]",
 		Short: "Make one HTML page of a link's quality, outages and settings",
-		Long: "Make a self-contained page to hand over or print: from the running links, from one of\n" +
-			"them, or from files written by pppqd's lqm-log option (\"-\" is standard input). At a\n" +
-			"terminal and without -o, the page goes into a new file in this folder.\n\n" +
+		Long: "Make a self-contained page to hand over or print. It comes from the history of this\n" +
+			"machine's links, or of one of them, whether or not a daemon runs: the last 24 hours\n" +
+			"of it, unless --since is given. Or name files: a copy of a history, or those of pppqd's\n" +
+			"lqm-log option (\"-\" is standard input). At a terminal and without -o, the page goes\n" +
+			"into a new file in this folder.\n\n" +
 			"Exit status: 0 written; 1 nothing to report on; 3 with --check, there was an outage;\n" +
 			"4 written, but some of the input could not be read.",
 		Example: "  pppq report -o site.html\n  pppq report /var/log/lqm.jsonl* --since 24h --title 'Cabinet 14' -o night.html",
@@ -40,7 +43,7 @@ func newReportCommand() *cobra.Command {
 	cmd.Flags().StringVarP(&flags.output, "output", "o", "", "write to this `FILE`; - is standard output")
 	cmd.Flags().StringVar(&flags.title, "title", "", "the page's heading, such as the site's name")
 	cmd.Flags().StringVar(&flags.link, "link", "", "of the links in a log, only this `INTERFACE`")
-	cmd.Flags().StringVar(&flags.since, "since", "", "leave out what came before this `TIME`: 2026-03-01, \"2026-03-01 14:00\", or 24h for a day ago")
+	cmd.Flags().StringVar(&flags.since, "since", "", "leave out what came before this `TIME`: 2026-03-01, \"2026-03-01 14:00\", or an age such as 7d")
 	cmd.Flags().StringVar(&flags.until, "until", "", "leave out what came after this `TIME`")
 	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "give the verdict, totals and outages as JSON, in place of the page")
 	cmd.Flags().BoolVar(&flags.check, "check", false, "exit with status 3 if a link was ever down or bad")
@@ -80,32 +83,22 @@ func (f reportFlags) run(cmd *cobra.Command, args []string) error {
 }
 
 func (f reportFlags) gather(cmd *cobra.Command, args []string, evidence *report.Evidence) error {
-	if len(args) == 0 && f.link == "" {
-		links, err := control.List(cmd.Context())
-		if len(links) == 0 {
-			return cmp.Or(err, errors.New("no link is running; start one with pppqd, or name an lqm-log file"))
-		} else if err != nil {
-			evidence.Problems = append(evidence.Problems, err.Error())
+	if len(args) == 0 || len(args) == 1 && !isLog(args[0]) {
+		name := append(args, f.link)[0]
+		found, err := addLinks(cmd.Context(), evidence, name)
+		switch {
+		case found:
+			return nil
+		case name == "":
+			return cmp.Or(err, errors.New("no link is running, and none has left a history; start one with pppqd, set PPPQ_STATE, or name a file"))
 		}
-		for _, s := range links {
-			evidence.AddLive(s)
-		}
-		return nil
-	}
-	if name := append(args, f.link)[0]; len(args) == 0 || len(args) == 1 && !isLog(name) {
-		d, err := control.Find(cmd.Context(), name)
-		if errors.Is(err, control.ErrNoLink) {
-			return fmt.Errorf("no file is named %q, and %w", name, err)
-		} else if err == nil {
-			evidence.AddLive(d.Status)
-		}
-		return err
+		return cmp.Or(err, fmt.Errorf("no file is named %q, and no link by that name is running or has left a history", name))
 	}
 	var failures []error
 	for _, name := range args {
 		in, err := openEvidence(cmd, name)
 		if err == nil {
-			err = evidence.AddLog(name, in, f.link)
+			err = evidence.AddFile(name, in, f.link)
 			in.Close()
 		}
 		if errors.Is(err, report.ErrTooMuch) {
@@ -166,6 +159,9 @@ func parseMoment(flag, text string) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, nil
 	}
+	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 15); err == nil && strings.HasSuffix(text, "d") {
+		return time.Now().AddDate(0, 0, -int(days)), nil
+	}
 	if ago, err := time.ParseDuration(text); err == nil && ago >= 0 {
 		return time.Now().Add(-ago), nil
 	}
@@ -174,5 +170,5 @@ func parseMoment(flag, text string) (time.Time, error) {
 			return t, nil
 		}
 	}
-	return time.Time{}, fmt.Errorf("%s %q: give a date such as 2026-03-01 or \"2026-03-01 14:00\", or an age such as 90m or 24h", flag, text)
+	return time.Time{}, fmt.Errorf("%s %q: give a date such as 2026-03-01 or \"2026-03-01 14:00\", or an age such as 90m, 24h or 7d", flag, text)
 }

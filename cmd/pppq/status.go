@@ -25,8 +25,13 @@ func newStatusCommand() *cobra.Command {
 		Example: "  pppq status\n  pppq status ppp0 --history\n  pppq status --json | jq '.[0].in.packets_lost'",
 		RunE: func(cmd *cobra.Command, names []string) error {
 			links, listErr := control.List(cmd.Context())
+			var past string
+			if history && !asJSON {
+				past = historyText(cmd, names)
+			}
 			for _, name := range names {
-				if !slices.ContainsFunc(links, func(s control.Status) bool { return s.Interface == name }) {
+				isRunning := slices.ContainsFunc(links, func(s control.Status) bool { return s.Interface == name })
+				if !isRunning && (past == "" || historyText(cmd, []string{name}) == "") {
 					return cmp.Or(listErr, fmt.Errorf("no link is named %q; \"pppq status\" shows them all", name))
 				}
 			}
@@ -40,11 +45,15 @@ func newStatusCommand() *cobra.Command {
 			if len(links) == 0 && listErr != nil {
 				return listErr
 			}
-			_, err := fmt.Fprint(cmd.OutOrStdout(), status.Text(links, time.Now(), history))
+			present := status.Text(links, time.Now(), history)
+			if len(links) == 0 && past != "" {
+				present = "No link is running now.\n"
+			}
+			_, err := fmt.Fprint(cmd.OutOrStdout(), present, past)
 			return cmp.Or(err, listErr)
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON array, with each link's history")
-	cmd.Flags().BoolVar(&history, "history", false, "list every period and event that the daemon has kept")
+	cmd.Flags().BoolVar(&history, "history", false, "add the latest periods, and a day of outages and events, also of links that have stopped")
 	return cmd
 }

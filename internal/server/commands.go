@@ -38,10 +38,27 @@ func (s *Server) serve(c *client) {
 	case command == "":
 	case command == socket.Status:
 		_ = writeStatus(c, s.link.Status())
+	case command == socket.History:
+		s.sendHistory(c)
 	case !c.mayOrder():
 		c.answer(errDenied)
 	default:
 		s.obey(c, command)
+	}
+}
+
+func (s *Server) sendHistory(c *client) {
+	var file io.ReadCloser
+	if s.link.History != nil {
+		file = s.link.History()
+	}
+	if file == nil {
+		c.answer(errors.New("this link keeps no history"))
+		return
+	}
+	defer file.Close()
+	if json.NewEncoder(c).Encode(socket.HistoryReply{Outcome: socket.Outcome{OK: true}, PID: os.Getpid()}) == nil {
+		_, _ = io.Copy(c, file)
 	}
 }
 

@@ -6,9 +6,9 @@ package server
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net"
 	"os"
@@ -21,9 +21,11 @@ import (
 )
 
 // A Link is what a server serves. Each function may be called from several
-// goroutines at once. All but Status are for root and our own user alone.
+// goroutines at once. All but Status and History are for root and our own user alone.
 type Link struct {
 	Status func() control.Status
+	// History returns the lasting history as its file would hold it, or nil.
+	History func() io.ReadCloser
 	// Redial ends the call, if there is one, and starts another.
 	Redial   func() error
 	SetDebug func(on bool)
@@ -40,7 +42,7 @@ type Link struct {
 
 // A Server serves one link.
 type Server struct {
-	name, path      string
+	path            string
 	link            Link
 	public, private *net.UnixListener
 	busy            sync.WaitGroup
@@ -55,7 +57,7 @@ type Server struct {
 func Listen(name string, link Link) (*Server, error) {
 	var err error
 	for _, dir := range socket.Dirs() {
-		s := &Server{name: name, path: filepath.Join(dir, socket.NewName(name)), link: link}
+		s := &Server{path: filepath.Join(dir, socket.NewName(name)), link: link}
 		if err = s.listen(); err == nil {
 			s.busy.Go(func() { s.accept(s.public) })
 			s.busy.Go(func() { s.accept(s.private) })
@@ -119,21 +121,6 @@ func sweep(dir string) {
 func remove(path string) {
 	_ = os.Remove(path + socket.PrivateSuffix)
 	_ = os.Remove(path)
-}
-
-// Leave keeps traces beside the socket, in place of any that an earlier daemon
-// of this name left. Only our own user and root can read them.
-func (s *Server) Leave(traces []control.Trace) error {
-	dir := filepath.Dir(s.path)
-	draft, err := os.CreateTemp(dir, ".traces")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(draft.Name())
-	if err := errors.Join(json.NewEncoder(draft).Encode(traces), draft.Close()); err != nil {
-		return err
-	}
-	return os.Rename(draft.Name(), filepath.Join(dir, s.name+socket.TraceSuffix))
 }
 
 // Close removes the socket and hangs up on its clients.

@@ -21,7 +21,7 @@ const (
 	// PrivateSuffix names a socket's twin, to which only root and the daemon's own
 	// user can connect. Other users cannot crowd them out of that one.
 	PrivateSuffix = ".own"
-	// TraceSuffix follows the interface in the name of the traces that a daemon leaves.
+	// TraceSuffix ends the name of the traces that a daemon saves.
 	TraceSuffix = ".traces.json"
 	// Timeout bounds each exchange, so that neither side can hold up the other.
 	Timeout = 5 * time.Second
@@ -30,9 +30,10 @@ const (
 // A Command is the line that a client sends.
 type Command string
 
-// The commands. All but the first are orders.
+// The commands. All but the first two are orders.
 const (
 	Status   Command = "status"
+	History  Command = "history"
 	Redial   Command = "redial"
 	DebugOn  Command = "debug on"
 	DebugOff Command = "debug off"
@@ -58,6 +59,12 @@ type Outcome struct {
 	OK     bool   `json:"ok,omitempty"`
 	Error  string `json:"error,omitempty"`
 	Denied bool   `json:"denied,omitempty"`
+}
+
+// A HistoryReply is followed by the bytes of a history's file.
+type HistoryReply struct {
+	Outcome
+	PID int `json:"pid"`
 }
 
 // Dirs lists the folders that may hold sockets, the preferred one first.

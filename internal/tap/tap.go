@@ -35,6 +35,7 @@ type Tap struct {
 	data, other ring
 	count       uint64 // frames so far
 	marked      uint64 // frames up to the last trace
+	framed      bool   // a good frame has passed in this call
 	traces      []control.Trace
 	live        []*listener
 }
@@ -68,6 +69,7 @@ func (t *Tap) Add(seen pppd.Frame) {
 	defer t.mu.Unlock()
 	f := control.Frame{Time: seen.Time, Outbound: seen.Outbound, Kind: seen.Kind, Protocol: seen.Protocol, Octets: seen.Octets}
 	t.count++
+	t.framed = t.framed || f.Kind == hdlc.Good
 	r, most := &t.other, otherBytes
 	switch {
 	case f.Kind != hdlc.Good:
@@ -94,21 +96,35 @@ func (t *Tap) Add(seen pppd.Frame) {
 	}
 }
 
+// AddDialogue takes a line of the dialogue with a modem, from which any secret has
+// been taken out. What is said beside a running link is left out.
+func (t *Tap) AddDialogue(sent bool, line string) {
+	t.mu.Lock()
+	dialling := !t.framed
+	t.mu.Unlock()
+	if dialling {
+		t.Add(pppd.Frame{Time: time.Now(), Outbound: sent, Frame: hdlc.Frame{Kind: hdlc.Text, Data: []byte(line + "\r\n")}})
+	}
+}
+
 // NewCall forgets the frames of the call before, and how far it had come.
 func (t *Tap) NewCall() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.marked = t.count
+	t.framed = false
 	t.censor.NewCall()
 	t.data, t.other = ring{}, ring{}
 }
 
-// Mark keeps the latest frames as a trace that ends in cause.
+// Mark keeps the latest frames as a trace that ends in cause. It replaces an earlier
+// trace of that cause, so that a night of redialling does not push out the first failure.
 func (t *Tap) Mark(cause string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.count > t.marked {
 		t.marked = t.count
+		t.traces = slices.DeleteFunc(t.traces, func(old control.Trace) bool { return old.Cause == cause })
 		t.traces = append(slices.Delete(t.traces, 0, max(len(t.traces)+1-keptTraces, 0)), t.trace(cause))
 	}
 }

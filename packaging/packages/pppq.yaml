@@ -37,6 +37,7 @@ contents:
   - { src: stage/docs, dst: /usr/share/doc/pppq, type: tree }
   - { src: stage/packaging/prometheus/alerts.yml, dst: /usr/share/pppq/alerts.yml }
   - { dst: /usr/share/pppq, type: dir }
+  - { dst: /var/lib/pppq, type: dir }
   - { src: stage/LICENSE, dst: /usr/share/doc/pppq/copyright, packager: deb }
   # Not under /usr/share/doc, which small systems leave out.
   - { src: stage/NOTICES, dst: /usr/share/pppq/NOTICES }

@@ -43,12 +43,15 @@ type Trace struct {
 	Frames []Frame `json:"frames"`
 }
 
-// LeftTraces returns the traces of daemons that exited on a failure, oldest
+// LeftTraces returns the traces that daemons have saved of their failures, oldest
 // first. name is an interface or a device, or empty for all.
 func LeftTraces(name string) ([]Trace, error) {
 	var files [][]Trace
 	var fault error
-	for _, dir := range socket.Dirs() {
+	// The first release left them beside the sockets.
+	dirs := slices.Concat(socket.StateDirs(), socket.Dirs())
+	slices.Sort(dirs)
+	for _, dir := range slices.Compact(dirs) {
 		entries, _ := os.ReadDir(dir)
 		for _, e := range entries {
 			if !strings.HasSuffix(e.Name(), socket.TraceSuffix) || !e.Type().IsRegular() {

@@ -238,6 +238,14 @@ type Period struct {
 	// Modem is the latest reading, with cmux or at-port.
 	Modem      *Modem `json:"modem,omitempty"`
 	QueueDrops uint64 `json:"queue_drops"`
+	// Probes is filled in by the daemon.
+	Probes *Probes `json:"probes"`
+}
+
+// Probes is the part of a period's octets that were LCP echoes and Link-Quality-Reports.
+type Probes struct {
+	InOctets  uint64 `json:"in_octets"`
+	OutOctets uint64 `json:"out_octets"`
 }
 
 // Fault is why a period failed.

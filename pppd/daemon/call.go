@@ -30,6 +30,7 @@ func (c *call) run() error {
 	d := c.d
 	ctx, endStage := d.stages.begin(signalsAndOrders)
 	d.calling = true
+	d.tap.NewCall()
 	err := c.connect(ctx)
 	d.calling = false
 	if !c.linked && ctx.Err() != nil {
@@ -81,7 +82,6 @@ func (c *call) runLink(ctx context.Context) error {
 	if d.modem != nil {
 		d.modem.dialled(nil)
 	}
-	d.tap.NewCall()
 	if !d.opt.Shim {
 		d.log.Infof("Using interface %s", d.name)
 	}
@@ -141,7 +141,7 @@ func (c *call) explain(cause *pppd.Cause, requested error) error {
 func (c *call) report(err error) {
 	d, status := c.d, statusOf(err)
 	d.journal.ended(err)
-	if c.linked && status.isFailure() {
+	if status.isFailure() {
 		d.tap.Mark(err.Error())
 	}
 	if status.isFailure() {

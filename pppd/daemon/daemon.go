@@ -71,9 +71,7 @@ func (d *daemon) run(plugins []Plugin) exitStatus {
 		d.log.Error(err)
 		return statusOf(err)
 	}
-	status := d.keepCalling()
-	d.leaveTraces(status)
-	return status
+	return d.keepCalling()
 }
 
 // detach goes into the background, if that is still to be done. Any goroutine may call it.

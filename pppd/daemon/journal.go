@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"pppq/internal/history"
 	"pppq/lqm"
 	"pppq/pppd"
 	"pppq/pppd/control"
@@ -34,6 +35,9 @@ type journal struct {
 	file *spool.Spool // nil without lqm-log
 	// events paces those that a peer can cause at will, as by renegotiating.
 	events *throttle.Throttle
+	// lasting is nil until the link has a name.
+	lasting *history.Recorder
+	probes  probeCounter
 
 	iface, device string
 	link          *pppd.Link // the latest
@@ -49,7 +53,16 @@ func (j *journal) keepIn(file *spool.Spool, leftOut func(events int)) {
 
 func (j *journal) ended(cause error) { j.cause = new(cause.Error()) }
 
+// awaitsDevice gives the outage its cause, although no call has failed.
+func (j *journal) awaitsDevice(cause error) {
+	j.ended(cause)
+	j.lasting.Record(control.Record{Kind: control.KindDown, Text: cause.Error()})
+}
+
 func (j *journal) add(r control.Record) {
+	if j.lasting != nil {
+		j.lasting.Record(r)
+	}
 	j.history = append(j.history, r)
 	isPeriod := r.Kind == control.KindPeriod
 	room := keptEvents
@@ -117,8 +130,13 @@ func (d *daemon) record(r control.Record) {
 	if r.Period != nil {
 		r.Period.Modem = d.modem.forPeriod()
 	}
-	if r.Kind == control.KindQuality {
+	switch r.Kind {
+	case control.KindQuality:
 		d.qualityChanged(r)
+	case control.KindPeriod:
+		r.Period.Probes = d.journal.probes.take()
+	case control.KindUp:
+		d.journal.probes.take() // those of an unfinished period
 	}
 	d.journal.add(r)
 	for _, o := range d.observers {

@@ -17,6 +17,8 @@ import (
 	"testing"
 
 	"pppq/hdlc"
+	"pppq/internal/history"
+	"pppq/internal/socket"
 	"pppq/lqm"
 	"pppq/pppd"
 	"pppq/pppd/control"
@@ -175,9 +177,17 @@ func TestBuiltinChat(t *testing.T) {
 	_, _ = io.WriteString(b.pty, "BUSY\r\n")
 	b.wantExit(cmd, exitConnect)
 	b.await(t, "log", "exit status 4")
-	if left, _ := os.ReadDir(b.path("")); len(left) != 2 {
+	if left := b.leftBehind(); len(left) != 2 {
 		t.Errorf("left %v", left)
 	}
+}
+
+// leftBehind lists the files in the daemon's folder, but for its history and traces.
+func (b *bench) leftBehind() []os.DirEntry {
+	left, _ := os.ReadDir(b.path(""))
+	return slices.DeleteFunc(left, func(e os.DirEntry) bool {
+		return strings.HasSuffix(e.Name(), history.Suffix) || strings.HasSuffix(e.Name(), socket.TraceSuffix)
+	})
 }
 
 func TestUpdetach(t *testing.T) {
@@ -200,8 +210,7 @@ func TestUpdetach(t *testing.T) {
 	}
 	must(t, daemon.Signal(syscall.SIGTERM))
 	eventually(t, "all but the log and the device to go", func() bool {
-		left, _ := os.ReadDir(b.path(""))
-		return len(left) == 2
+		return len(b.leftBehind()) == 2
 	})
 }
 

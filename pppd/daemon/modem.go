@@ -49,6 +49,7 @@ func newModem(d *daemon, scripts *scriptDialler) *modem {
 		events: watch.Events{Reading: m.onReading, Silent: m.onSilence, Unsolicited: m.onUnsolicited},
 		trace: func(sent bool, line string) {
 			d.log.Debugf("%s modem %s", map[bool]string{true: "sent", false: "rcvd"}[sent], line)
+			d.tap.AddDialogue(sent, line)
 		},
 	}
 	if path := d.opt.Modem.PINFile; path != "" {

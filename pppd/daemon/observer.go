@@ -79,6 +79,7 @@ func (d *daemon) install(plugins []Plugin) error {
 	}
 	d.config.OnFrame = func(f pppd.Frame) {
 		d.tap.Add(f)
+		d.journal.probes.add(f)
 		for _, o := range frames {
 			own := f
 			own.Info, own.Data = bytes.Clone(f.Info), bytes.Clone(f.Data)

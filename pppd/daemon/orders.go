@@ -31,7 +31,7 @@ type order struct {
 // served returns what the socket offers. These functions run beside the loop.
 func (d *daemon) served() server.Link {
 	return server.Link{
-		Status: d.status, Redial: d.redial, SetDebug: d.log.SetDebug,
+		Status: d.status, History: d.history, Redial: d.redial, SetDebug: d.log.SetDebug,
 		HangUp: d.hangUp, AT: d.modem.command,
 		Lend: d.lend, Capture: d.tap.Listen,
 		Traces: func() (traces []control.Trace) {
@@ -135,13 +135,4 @@ func (d *daemon) traces() []control.Trace {
 		traces[i].Interface, traces[i].Device = d.journal.iface, d.journal.device
 	}
 	return traces
-}
-
-// leaveTraces keeps the evidence of the failure on which the daemon exits.
-func (d *daemon) leaveTraces(status exitStatus) {
-	if traces := d.traces(); d.server != nil && status.isFailure() && len(traces) > 0 {
-		if err := d.server.Leave(traces); err != nil {
-			d.log.Warnf("The last frames could not be kept: %v", err)
-		}
-	}
 }

@@ -24,9 +24,11 @@ const hookPatience = 10 * time.Second
 
 func (d *daemon) setUp(plugins []Plugin) error {
 	// The working directory changes on detaching.
-	if dir := os.Getenv("PPPQ_RUN"); dir != "" {
-		dir, _ = filepath.Abs(dir)
-		_ = os.Setenv("PPPQ_RUN", dir)
+	for _, variable := range []string{"PPPQ_RUN", "PPPQ_STATE"} {
+		if dir := os.Getenv(variable); dir != "" {
+			dir, _ = filepath.Abs(dir)
+			_ = os.Setenv(variable, dir)
+		}
 	}
 	d.describeOptions()
 	if err := d.install(plugins); err != nil {
@@ -85,7 +87,7 @@ func (d *daemon) startServices() {
 		},
 		awaitingDevice: func(err error) {
 			d.loop.do(func() {
-				d.journal.ended(err)
+				d.journal.awaitsDevice(err)
 				d.started()
 			})
 		},
@@ -97,6 +99,7 @@ func (d *daemon) startServices() {
 		d.dialler = d.modem.dialler
 	}
 	d.serveStatus()
+	d.keepHistory()
 
 	runner := hooks.NewRunner(d.log, hookPatience)
 	d.atExit(func() { d.loop.await(func() { runner.Close(d.opt.ChildTimeout) }) })

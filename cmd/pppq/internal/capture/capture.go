@@ -80,7 +80,11 @@ func Live(out io.Writer, link control.Status, next func() (control.Frame, error)
 
 // Title says what a trace leads up to.
 func Title(t control.Trace) string {
-	title := fmt.Sprintf("%s on %s, up to %s", t.Interface, t.Device, t.Time.Local().Format("2006-01-02 15:04:05.000 MST"))
+	link := t.Interface
+	if t.Device != "" {
+		link += " on " + t.Device
+	}
+	title := fmt.Sprintf("%s, up to %s", link, t.Time.Local().Format("2006-01-02 15:04:05.000 MST"))
 	if t.Cause == "" {
 		return title
 	}

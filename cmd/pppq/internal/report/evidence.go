@@ -1,125 +1,103 @@
-// Package report makes one self-contained HTML page of a link's history.
+// Package report tells what links have been through, and what a visit found: as
+// one self-contained HTML page, as JSON, or as text.
 package report
 
 import (
 	"slices"
 	"time"
 
-	"pppq/cmd/pppq/internal/series"
+	"pppq/internal/history"
 	"pppq/pppd/control"
 )
 
+// usualSpan is how much of a lasting history is shown, unless a start is given.
+const usualSpan = 24 * time.Hour
+
 // Evidence gathers what a report is made from.
 type Evidence struct {
-	// Since and Until, unless zero, leave out the records beyond them.
+	// Since and Until, unless zero, leave out what lies beyond them.
 	Since, Until time.Time
 	// Problems says what could not be read.
 	Problems []string
 
 	sources []string
-	links   []*history
-	records int
+	lasting []*account
+	ledgers []*ledger
 }
 
-// history is one link's records.
-type history struct {
-	name, device string
-	live         *control.Status
-	records      []record
+// An account is what is known of one link, within the span.
+type account struct {
+	*history.History
+	// periods holds the sums of the periods. In a lasting history those are the
+	// History's own buckets, and then this is nil.
+	periods []history.Bucket
+	live    *control.Status
+	// earliest is the start of all that is kept, if that is before the span.
+	earliest time.Time
+	// stopped is set if no daemon is keeping this history.
+	stopped bool
+	// repeated counts the periods of a log that were left out, as their time had been counted.
+	repeated int
 }
 
-// record is a control.Record in less room, as a month has half a million.
-type record struct {
-	time    time.Time
-	kind    control.Kind
-	quality control.Quality
-	text    string
-	period  *period
-}
-
-type period struct {
-	series.Sample
-	duration     time.Duration
-	source       control.Source
-	outcome      control.Outcome
-	fault        *control.Fault
-	queueDrops   uint64
-	inconsistent bool
-}
-
-func (r record) start() time.Time {
-	if r.period == nil {
-		return r.time
+func (e *Evidence) addSource(name string) {
+	if !slices.Contains(e.sources, name) {
+		e.sources = append(e.sources, name)
 	}
-	return r.time.Add(-r.period.duration)
 }
 
-func (e *Evidence) add(h *history, r control.Record) {
-	if r.Time.Before(e.Since) || !e.Until.IsZero() && r.Time.After(e.Until) {
+// AddHistory adds a lasting history. live is the status of the daemon that is
+// keeping it, or nil.
+func (e *Evidence) AddHistory(source string, h *history.History, live *control.Status) {
+	if len(h.Buckets) == 0 {
 		return
 	}
-	kept := record{time: r.Time, kind: r.Kind, quality: r.Quality, text: r.Text}
-	if p := r.Period; r.Kind == control.KindPeriod && p != nil {
-		kept.period = &period{
-			series.Of(p), time.Duration(min(max(p.Duration, 0), 1e6) * float64(time.Second)),
-			p.Source, p.Outcome, p.Fault, p.QueueDrops, p.In.Inconsistent || p.Out.Inconsistent,
+	since := e.Since
+	if since.IsZero() {
+		end := h.End()
+		if !e.Until.IsZero() && e.Until.Before(end) {
+			end = e.Until
 		}
+		since = end.Add(-usualSpan)
 	}
-	h.records = append(h.records, kept)
-	e.records++
+	a := &account{History: h.Cut(since, e.Until), live: live, stopped: live == nil}
+	if len(a.Buckets) == 0 {
+		return
+	}
+	if h.Buckets[0].Start.Before(a.Buckets[0].Start) {
+		a.earliest = h.Buckets[0].Start
+	}
+	if live != nil {
+		a.Interface, a.Device = live.Interface, live.Device
+	}
+	if h.Damaged > 0 {
+		e.Problems = append(e.Problems, "the history of "+h.Interface+" is damaged; what could not be read is shown as not recorded")
+	}
+	e.lasting = append(e.lasting, a)
+	e.addSource(source)
 }
 
-// AddLive adds a running link.
+// AddLive adds a running link whose daemon keeps no lasting history. Its status has
+// fewer periods than events, so the span starts with the periods.
 func (e *Evidence) AddLive(s control.Status) {
-	h := &history{name: s.Interface, device: s.Device, live: &s}
+	since := e.Since
+	first := slices.IndexFunc(s.History, func(r control.Record) bool { return r.Kind == control.KindPeriod })
+	if first > 0 && s.History[first-1].Quality != control.QualityUnknown && s.History[first].Time.After(since) {
+		since = s.History[first].Time
+	}
+	l := newLedger(s.Interface, s.Device, since, e.Until)
+	l.live = &s
 	for _, r := range s.History {
-		e.add(h, r)
+		l.add(r)
 	}
-	e.links, e.sources = append(e.links, h), []string{"the running daemon"}
+	e.ledgers = append(e.ledgers, l)
+	e.addSource("the running daemon")
 }
 
-func (e *Evidence) link(name, device string) *history {
-	i := slices.IndexFunc(e.links, func(h *history) bool { return h.name == name && h.device == device })
+func (e *Evidence) ledger(name, device string) *ledger {
+	i := slices.IndexFunc(e.ledgers, func(l *ledger) bool { return l.name == name && l.device == device })
 	if i < 0 {
-		i, e.links = len(e.links), append(e.links, &history{name: name, device: device})
+		i, e.ledgers = len(e.ledgers), append(e.ledgers, newLedger(name, device, e.Since, e.Until))
 	}
-	return e.links[i]
-}
-
-// sort puts rotated logs in order, and drops the records that two of them share.
-func (h *history) sort() {
-	slices.SortStableFunc(h.records, func(a, b record) int { return a.time.Compare(b.time) })
-	kept := h.records[:0]
-	for _, r := range h.records {
-		repeated := false
-		for i := len(kept) - 1; i >= 0 && kept[i].time.Equal(r.time); i-- {
-			repeated = repeated || kept[i].kind == r.kind
-		}
-		if !repeated {
-			kept = append(kept, r)
-		}
-	}
-	h.records = kept
-}
-
-// clockSet is before the first record was ever written. A gateway with no battery
-// starts earlier than this, until it learns the time.
-var clockSet = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
-
-// redate moves the records from before the clock was set, so that they lead up
-// to the next one from after it, or to end. It needs them in the order written.
-func (h *history) redate(end time.Time) {
-	var shift time.Duration
-	var later time.Time // the start of the record after this one, as it was stamped
-	for i := len(h.records) - 1; i >= 0; i-- {
-		r := &h.records[i]
-		stamped := r.start()
-		if r.time.Before(clockSet) && end.After(clockSet) {
-			if later.IsZero() || later.After(clockSet) || later.Before(stamped) { // a step, or a restart
-				shift = end.Sub(r.time) - time.Millisecond
-			}
-			r.time = r.time.Add(shift)
-		}
-		later, end = stamped, r.start()
-	}
+	return e.ledgers[i]
 }

@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
+	"time"
 	"unicode/utf8"
 
 	"pppq/cmd/pppq/internal/figure"
@@ -26,32 +28,34 @@ const (
 	maxPreamble = 10_000
 )
 
-// maxRecords is over a year and a half of one link, at the default period.
+// maxMarks bounds the events and holes of one link, at 16 bytes and 100 bytes each.
 // Tests lower it.
-var maxRecords = 10_000_000
+var maxMarks = 10_000_000
 
 // ErrTooMuch means that no more logs can be added.
-var ErrTooMuch = errors.New("a report takes up to ten million records and 1,000 links; narrow it with --since, --until or --link")
+var ErrTooMuch = errors.New("a report takes up to ten million events and 1,000 links; narrow it with --since, --until or --link")
 
 // AddLog adds an lqm-log, or only one interface's part of it. Lines that cannot
-// be read go into Problems; the error is for a file with none that can.
+// be read go into Problems; the error is for a file with none that can. An empty
+// file, as rotation leaves, is no error.
 func (e *Evidence) AddLog(name string, r io.Reader, only string) error {
 	log, err := newLogReader(r)
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	e.sources = append(e.sources, name)
-	found := false
+	e.addSource(name)
 	for entry := log.next(); entry != nil; entry = log.next() {
-		if found = true; only == "" || only == entry.Interface {
-			e.add(e.link(entry.Interface, entry.Device), entry.Record)
+		if only != "" && only != entry.Interface {
+			continue
 		}
-		if e.records > maxRecords || len(e.links) > maxLinks {
+		l := e.ledger(entry.Interface, entry.Device)
+		l.add(entry.Record)
+		if len(l.marks)+len(l.runs) > maxMarks || len(e.ledgers) > maxLinks {
 			return fmt.Errorf("%s: %w", name, ErrTooMuch)
 		}
 	}
 	err = log.lines.Err()
-	if !found {
+	if !log.found && (log.skipped > 0 || err != nil) {
 		if err != nil && !errors.Is(err, bufio.ErrTooLong) {
 			return fmt.Errorf("%s: %w", name, err)
 		}
@@ -161,11 +165,31 @@ func (l *logReader) parse(line []byte) *control.LogEntry {
 }
 
 func unmarshal(text []byte) (*control.LogEntry, error) {
-	var entry control.LogEntry
-	if err := json.Unmarshal(text, &entry); err != nil || entry.Version < 1 || entry.Kind == "" || entry.Time.Unix() < 0 || entry.Time.Year() > lastYear {
+	var entry struct {
+		control.LogEntry
+		Time string `json:"time"`
+	}
+	if err := json.Unmarshal(text, &entry); err != nil || entry.Version < 1 || entry.Kind == "" {
 		return nil, err
 	}
-	return &entry, nil
+	at, err := parseTime(entry.Time)
+	if err != nil || at.Unix() < 0 || at.Year() > lastYear {
+		return nil, err
+	}
+	entry.Record.Time = at
+	return &entry.LogEntry, nil
+}
+
+// parseTime reads RFC 3339, also as databases and spreadsheets rewrite it: with a
+// space for the T, and with a shorter zone or none.
+func parseTime(text string) (time.Time, error) {
+	plain := strings.ReplaceAll(strings.Replace(text, " ", "T", 1), " ", "")
+	for _, zone := range []string{"Z07:00", "Z0700", "Z07", "MST", ""} {
+		if at, err := time.ParseInLocation("2006-01-02T15:04:05"+zone, plain, time.Local); err == nil {
+			return at, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("its time %q is not like 2026-03-01T12:00:00Z", text)
 }
 
 // narrower turns UTF-16 into UTF-8. What lies beyond U+FFFF becomes U+FFFD.

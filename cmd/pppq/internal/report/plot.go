@@ -3,35 +3,37 @@ package report
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
 	"pppq/cmd/pppq/internal/series"
+	"pppq/internal/history"
 )
 
-// A plot's area, in the units of the page's SVG.
+// A plot is 100 units each way, so that its coordinates are also percentages, and
+// its text keeps its size on a narrow screen.
 const (
-	plotLeft, plotWidth = 78.0, 610.0
-	plotTop, plotHeight = 8.0, 84.0
+	plotSize = 100.0
 	// maxSteps bounds the size of the page, however long the history.
 	maxSteps = 300
+	// An outage is drawn at least this wide and this high, however short it was.
+	leastWidth, leastHeight = 0.25, 30.0
 )
 
 // plot is a chart of up to two lines, or with none, the strip of states.
 type plot struct {
 	Title  string
-	Lines  []line
+	Lines  []curve
 	Bands  []band
 	XTicks []tick
 	YTicks []tick
 }
 
-type line struct{ Name, Path string }
+type curve struct{ Name, Path string }
 
 type band struct {
-	X, Width float64
-	State    State
+	X, Y, Width, Height float64
+	State               State
 }
 
 type tick struct {
@@ -39,12 +41,20 @@ type tick struct {
 	Label string
 }
 
-// axis maps time onto the width of a plot.
+// axis maps time onto the width of a plot. All of a link's plots share one.
 type axis struct{ from, to time.Time }
+
+func rounded(v float64) float64 { return math.Round(100*v) / 100 }
 
 func (a axis) x(t time.Time) float64 {
 	share := t.Sub(a.from).Seconds() / max(a.to.Sub(a.from).Seconds(), 1e-3)
-	return math.Round(10*(plotLeft+plotWidth*min(max(share, 0), 1))) / 10
+	return rounded(plotSize * min(max(share, 0), 1))
+}
+
+// extent is where a stretch of time is drawn, at least so wide.
+func (a axis) extent(from, to time.Time, least float64) (x, width float64) {
+	width = rounded(max(a.x(to)-a.x(from), least))
+	return min(a.x(from), plotSize-width), width
 }
 
 func (a axis) ticks(zone *time.Location) (ticks []tick) {
@@ -80,93 +90,101 @@ func (a axis) ticks(zone *time.Location) (ticks []tick) {
 	return ticks
 }
 
-// bands draws the stretches in these states, each wide enough to be seen.
-func (l *Link) bands(a axis, states ...State) (bands []band) {
-	for _, state := range states {
-		first := len(bands)
-		for _, s := range l.stretches {
-			if s.state != state || s.to.Before(a.from) {
-				continue
-			}
-			x, end := a.x(s.from), max(a.x(s.to), a.x(s.from)+1)
-			if n := len(bands) - 1; n >= first && x <= bands[n].X+bands[n].Width {
-				x, bands = bands[n].X, bands[:n]
-			}
-			bands = append(bands, band{x, math.Round(10*(end-x)) / 10, state})
+// steps merges the buckets that have something, into at most about maxSteps.
+func (a axis) steps(buckets []history.Bucket, has func(*history.Bucket) bool) (steps []history.Bucket) {
+	width := a.to.Sub(a.from) / maxSteps
+	for i := range buckets {
+		b := &buckets[i]
+		if !has(b) {
+			continue
 		}
+		if len(steps) == 0 || b.Start.Sub(steps[len(steps)-1].Start) >= width {
+			steps = append(steps, history.Bucket{})
+		}
+		steps[len(steps)-1].Add(b)
+	}
+	return steps
+}
+
+// strip draws each step as a column, shared among the states by their time in it.
+func (l *Link) strip() plot {
+	a := axis{l.From, l.To}
+	p := plot{XTicks: a.ticks(l.zone)}
+	var outages []band // drawn last, as they may be wider than their time
+	for _, s := range a.steps(l.known.Buckets, func(b *history.Bucket) bool { return b.End.After(b.Start) }) {
+		share := func(state history.State) float64 {
+			return plotSize * s.Time(state).Seconds() / s.End.Sub(s.Start).Seconds()
+		}
+		x, width := a.extent(s.Start, s.End, 0)
+		top := share(history.Unrecorded)
+		for _, state := range []history.State{history.Unjudged, history.Good} {
+			if share(state) > 0 {
+				p.Bands = addBand(p.Bands, band{x, rounded(top), width, rounded(plotSize - top), states[state]})
+			}
+			top += share(state)
+		}
+		x, width = a.extent(s.Start, s.End, leastWidth)
+		if share(history.Bad) > 0 {
+			height := rounded(max(share(history.Bad)+share(history.Down), leastHeight))
+			outages = addBand(outages, band{x, plotSize - height, width, height, Bad})
+		}
+		if height := share(history.Down); height > 0 {
+			if share(history.Bad) == 0 {
+				height = max(height, leastHeight)
+			}
+			outages = addBand(outages, band{x, rounded(plotSize - height), width, rounded(height), Down})
+		}
+	}
+	p.Bands = append(p.Bands, outages...)
+	return p
+}
+
+// addBand widens the last band if b only continues it.
+func addBand(bands []band, b band) []band {
+	if len(bands) > 0 {
+		last := &bands[len(bands)-1]
+		if last.State == b.State && last.Y == b.Y && b.X <= last.X+last.Width+0.011 {
+			last.Width = rounded(max(b.X+b.Width-last.X, last.Width))
+			return bands
+		}
+	}
+	return append(bands, b)
+}
+
+func (l *Link) shading(a axis) (bands []band) {
+	for _, o := range l.Outages {
+		x, width := a.extent(o.Start, o.whole.End, leastWidth)
+		bands = addBand(bands, band{x, 0, width, plotSize, Bad})
 	}
 	return bands
 }
 
-func (l *Link) strip(zone *time.Location) plot {
+func (l *Link) plots() (plots []plot) {
 	a := axis{l.From, l.To}
-	return plot{Bands: l.bands(a, Good, Unjudged, Down, Bad), XTicks: a.ticks(zone)}
-}
-
-// step is the sum of the periods that share one stretch of a plot.
-type step struct {
-	from, to time.Time
-	series.Sample
-}
-
-func (l *Link) steps() (steps []step, a axis) {
-	first := slices.IndexFunc(l.records, func(r record) bool { return r.period != nil })
-	if first < 0 {
-		return nil, a
-	}
-	if a = (axis{l.From, l.To}); l.live != nil {
-		a.from = l.records[first].start() // events go further back
-	}
-	width := a.to.Sub(a.from) / maxSteps
-	for _, r := range l.records[first:] {
-		if r.period == nil {
-			continue
-		}
-		if n := len(steps) - 1; n >= 0 && r.start().Sub(steps[n].from) < width {
-			steps[n].to = r.time
-			steps[n].Add(r.period.Sample)
-		} else {
-			steps = append(steps, step{r.start(), r.time, r.period.Sample})
-		}
-	}
-	return steps, a
-}
-
-var plotKinds = []struct {
-	title   string
-	names   [2]string
-	metrics [2]series.Metric
-}{
-	{"Packet loss", [2]string{"inbound", "outbound"}, [2]series.Metric{series.LossIn, series.LossOut}},
-	{"Round-trip loss", [2]string{"LCP echoes", "pings"}, [2]series.Metric{series.EchoLoss, series.PingLoss}},
-	{"Damaged frames", [2]string{"inbound", "outbound"}, [2]series.Metric{series.ErrorsIn, series.ErrorsOut}},
-	{"Throughput", [2]string{"inbound", "outbound"}, [2]series.Metric{series.RateIn, series.RateOut}},
-	{"Round-trip time", [2]string{"LCP echoes", "pings"}, [2]series.Metric{series.EchoTime, series.PingTime}},
-}
-
-func (l *Link) plots(zone *time.Location) (plots []plot) {
-	steps, a := l.steps()
+	steps := a.steps(l.periodBuckets(), func(b *history.Bucket) bool { return b.Sums[history.Periods] > 0 })
 	for _, kind := range plotKinds {
-		top, some := kind.metrics[0].Floor(), false
-		for _, s := range steps {
+		unit := kind.metrics[0].like
+		top, some := unit.Floor(), false
+		for i := range steps {
 			for _, m := range kind.metrics {
-				v, known := s.Sample[m].Value()
+				v, known := m.of(&steps[i]).Value()
 				top, some = max(top, v), some || known
 			}
 		}
 		if !some {
 			continue
 		}
-		if top = roundUp(top); kind.metrics[0].IsLoss() {
+		top = roundUp(top)
+		if unit.IsLoss() {
 			top = min(top, 1)
 		}
-		p := plot{Title: kind.title, Bands: l.bands(a, Down, Bad), XTicks: a.ticks(zone)}
+		p := plot{Title: kind.title, Bands: l.shading(a), XTicks: a.ticks(l.zone)}
 		for _, share := range []float64{0, 0.5, 1} {
-			label := kind.metrics[0].Text(series.Ratio{Amount: share * top, Per: 1})
-			p.YTicks = append(p.YTicks, tick{plotTop + plotHeight*(1-share), strings.NewReplacer(".0%", "%", ".0 ", " ").Replace(label)})
+			label := unit.Text(series.Ratio{Amount: share * top, Per: 1})
+			p.YTicks = append(p.YTicks, tick{plotSize * (1 - share), strings.NewReplacer(".0%", "%", ".0 ", " ").Replace(label)})
 		}
-		for i, m := range kind.metrics {
-			p.Lines = append(p.Lines, line{kind.names[i], path(steps, m, a, top)})
+		for _, m := range kind.metrics {
+			p.Lines = append(p.Lines, curve{m.name, path(steps, m, a, top)})
 		}
 		plots = append(plots, p)
 	}
@@ -185,21 +203,26 @@ func roundUp(v float64) float64 {
 }
 
 // path draws a level for each step, and breaks where the figure is not known.
-func path(steps []step, m series.Metric, a axis, top float64) string {
+func path(steps []history.Bucket, m metric, a axis, top float64) string {
+	const unseen = 0.15 // a gap that is too narrow to draw
 	var b strings.Builder
 	pen := math.Inf(-1)
-	for _, s := range steps {
-		v, known := s.Sample[m].Value()
+	for i := range steps {
+		s := &steps[i]
+		v, known := m.of(s).Value()
 		if !known {
 			continue
 		}
-		y := plotTop + plotHeight*(1-min(v/top, 1))
-		if x := a.x(s.from); x-pen > 1 {
-			fmt.Fprintf(&b, "M%g %.1f", x, y)
+		y := plotSize * (1 - min(v/top, 1))
+		// A period may be longer than the bucket in which it ended.
+		start := s.End.Add(-max(s.End.Sub(s.Start), time.Duration(s.Sums[history.PeriodMillis])*time.Millisecond))
+		slack := time.Duration(s.Sums[history.PeriodMillis]/s.Sums[history.Periods]) * time.Millisecond
+		if a.x(start.Add(-slack))-pen > unseen {
+			fmt.Fprintf(&b, "M%g %.1f", a.x(start), y)
 		} else {
 			fmt.Fprintf(&b, "V%.1f", y)
 		}
-		pen = a.x(s.to)
+		pen = a.x(s.End)
 		fmt.Fprintf(&b, "H%g", pen)
 	}
 	return b.String()

@@ -96,22 +96,29 @@ func TestOutagesAndTotals(t *testing.T) {
 	var spread bytes.Buffer
 	_ = json.Indent(&spread, []byte("["+strings.Join(lines[:len(lines)-1], ",")+"]"), "", "  ")
 	for name, logs := range map[string][]string{
-		"CR":                    {strings.ReplaceAll(eventful(), "\n", "\r")},
-		"through PowerShell":    {"\xff\xfe" + strings.Join(strings.Split(eventful(), ""), "\x00") + "\x00"},
-		"through jq --slurp":    {spread.String()},
-		"from a ticket":         {"# cabinet 14\n```json\n" + eventful() + "```"},
-		"one file":              {eventful()},
-		"rotated, overlapping":  {strings.Join(lines[10:], ""), strings.Join(lines[:20], "")},
-		"from a Windows editor": {"\ufeff" + strings.ReplaceAll(eventful(), "\n", "\r\n\r\n")},
+		"CR":                                {strings.ReplaceAll(eventful(), "\n", "\r")},
+		"through PowerShell":                {"\xff\xfe" + strings.Join(strings.Split(eventful(), ""), "\x00") + "\x00"},
+		"through jq --slurp":                {spread.String()},
+		"from a ticket":                     {"# cabinet 14\n```json\n" + eventful() + "```"},
+		"rotated, newest first in one pipe": {strings.Join(lines[20:], "") + strings.Join(lines[:20], "")},
+		"with the empty new file":           {"", eventful()},
+		"with a space for T":                {strings.ReplaceAll(eventful(), "-01T", "-01 ")},
+		"from a database":                   {strings.NewReplacer("-01T", "-01 ", `Z"`, `+00"`).Replace(eventful())},
+		"one file":                          {eventful()},
+		"rotated, overlapping":              {strings.Join(lines[10:], ""), strings.Join(lines[:20], "")},
+		"from a Windows editor":             {"\ufeff" + strings.ReplaceAll(eventful(), "\n", "\r\n\r\n")},
 	} {
 		r, page := made(t, logs...)
 		l := r.Links[0]
-		outage := &Outage{Start: epoch.Add(80 * time.Second), Duration: 95, Ended: true, Causes: []Cause{{"faded", 1}, {"no carrier", 2}}}
+		outage := &Outage{Start: epoch.Add(80 * time.Second), Duration: 95, Ended: true, Causes: []Cause{
+			{"faded", 1, epoch.Add(80 * time.Second), epoch.Add(80 * time.Second)}, {"no carrier", 2, epoch.Add(90 * time.Second), epoch.Add(150 * time.Second)},
+		}}
+		outage.whole = l.Outages[0].whole
 		if !reflect.DeepEqual(l.Outages, []*Outage{outage}) || *l.Out != (Loss{Sent: 2700, Lost: 150}) || l.In != nil || len(r.Problems) > 0 || !r.Faulty() ||
 			!maps.Equal(l.Seconds, map[State]float64{Unjudged: 30, Good: 70, Bad: 35, Down: 60, Unrecorded: 3600}) {
 			t.Errorf("%s: %+v, outage %+v, %v", name, l.Seconds, l.Outages[0], l.Out)
 		}
-		for _, want := range []string{"good now, after 1 outage", "damaged frames outbound", "150 of 2,700 (5.6%)", "1 min 35 s", "no carrier (2 times)", "/dev/ttyUSB0"} {
+		for _, want := range []string{"good now, after 1 outage", "damaged frames outbound", "150 of 2,700 (5.6%)", "1 min 35 s", "no carrier (2 times, until 2026-03-01 12:02:30)", "/dev/ttyUSB0"} {
 			if !strings.Contains(page, want) {
 				t.Errorf("%s: the page lacks %q", name, want)
 			}
@@ -126,6 +133,53 @@ func TestATestThatWasStoppedIsNotCalledBad(t *testing.T) {
 	j.event(control.KindDown, control.QualityGood, "Terminating on signal 15")
 	if _, page := made(t, j.String()); !strings.Contains(page, "The line was good until the link ended") {
 		t.Error(page)
+	}
+}
+
+func TestAStoppedDaemonIsNotCountedAsGood(t *testing.T) {
+	var j journal
+	j.event(control.KindQuality, control.QualityGood, "good")
+	j.periods(3, 0)
+	j.elapsed += 65 * time.Second
+	j.write(control.Record{Kind: control.KindPeriod, Period: &control.Period{Duration: 65, Source: control.SourceLQR}})
+	j.periods(3, 0)
+	if r, page := made(t, j.String()); r.Links[0].Seconds[Good] != 35 || !strings.Contains(page, "no record of 1 min 0 s") {
+		t.Error(r.Links[0].Seconds)
+	}
+}
+
+func TestASpanInsideAnOutage(t *testing.T) {
+	e := Evidence{Since: epoch.Add(100 * time.Second), Until: epoch.Add(140 * time.Second)}
+	_ = e.AddLog("log", strings.NewReader(eventful()), "")
+	r, err := e.Summarise(epoch.Add(time.Hour))
+	if err != nil || r.Links[0].Seconds[Down] != 40 || r.Links[0].Out != nil || !strings.Contains(r.Links[0].Account()[0], "no carrier") {
+		t.Errorf("%v, %+v", err, r)
+	}
+}
+
+func TestAnOutageWhoseCauseChangesIsOneStory(t *testing.T) {
+	lines := strings.SplitAfter(eventful(), "\n")
+	r, _ := made(t, strings.Join(lines[:23], ""))
+	if got, want := r.Links[0].Account()[0], "The outage began at 2026-03-01 12:01:20: faded. Its last cause: no carrier."; got != want {
+		t.Errorf("got %q", got)
+	}
+}
+
+// A year of periods goes in without its JSON, which is read a line at a time.
+func TestMemoryDoesNotGrowWithTheLog(t *testing.T) {
+	days := 365
+	if testing.Short() {
+		days = 10
+	}
+	l := newLedger("ppp0", "", time.Time{}, time.Time{})
+	r := control.Record{Time: epoch, Kind: control.KindPeriod, Quality: control.QualityGood, Period: &control.Period{Duration: 60}}
+	for range days * 24 * 60 {
+		r.Time = r.Time.Add(time.Minute)
+		l.add(r)
+	}
+	held := len(l.sums) + len(l.runs) + len(l.marks)
+	if link := summarise(l.close(epoch), time.Time{}, epoch); held > maxBuckets+1 || link.Periods != days*24*60 || link.Seconds[Good] != float64(days*86400) {
+		t.Errorf("holds %d things for %d periods, %v", held, link.Periods, link.Seconds)
 	}
 }
 
@@ -217,8 +271,8 @@ func TestLimits(t *testing.T) {
 	if r, _ := made(t, eventful()+strings.Repeat("x", 1<<20+1)); !strings.Contains(fmt.Sprint(r.Problems), "longer than 1 MiB") {
 		t.Errorf("a long line: %q", r.Problems)
 	}
-	defer func(old int) { maxRecords = old }(maxRecords)
-	maxRecords = 10
+	defer func(old int) { maxMarks = old }(maxMarks)
+	maxMarks = 10
 	if err := new(Evidence).AddLog("log", strings.NewReader(eventful()), ""); !errors.Is(err, ErrTooMuch) {
 		t.Errorf("too many records: %v", err)
 	}
@@ -239,7 +293,9 @@ func FuzzLog(f *testing.F) {
 			return
 		}
 		r, err := e.Summarise(epoch)
-		if err != nil {
+		if errors.Is(err, ErrNothing) {
+			return
+		} else if err != nil {
 			t.Fatal(err)
 		}
 		var page strings.Builder
@@ -255,7 +311,7 @@ func FuzzLog(f *testing.F) {
 				unexplained -= seconds
 			}
 			for _, o := range l.Outages {
-				outages -= o.Duration
+				outages -= o.Duration - o.whole.Unrecorded.Seconds()
 			}
 			if math.Abs(unexplained) > 0.01 || math.Abs(outages) > 0.01 {
 				t.Errorf("from %v to %v: %v", l.From, l.To, l.Seconds)

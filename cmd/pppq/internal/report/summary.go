@@ -6,8 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"pppq/cmd/pppq/internal/series"
-	"pppq/pppd/control"
+	"pppq/internal/history"
 )
 
 // State is what a link was at some time.
@@ -22,6 +21,10 @@ const (
 	Unrecorded State = "unrecorded"
 )
 
+var states = map[history.State]State{
+	history.Good: Good, history.Bad: Bad, history.Unjudged: Unjudged, history.Down: Down, history.Unrecorded: Unrecorded,
+}
+
 func (s State) isOutage() bool { return s == Bad || s == Down }
 
 // Report is all that a page says.
@@ -33,7 +36,7 @@ type Report struct {
 	sources []string
 }
 
-// Link is the summary of one link's history.
+// Link is the summary of one link's history. Every figure covers From to To.
 type Link struct {
 	Interface string    `json:"interface"`
 	Device    string    `json:"device"`
@@ -51,15 +54,16 @@ type Link struct {
 	Echoes        *Loss             `json:"round_trip"`
 	Pings         *Loss             `json:"ping"`
 	Outages       []*Outage         `json:"outages"`
+	// UnlistedOutages were short and old, and are kept only as a count.
+	UnlistedOutages int `json:"unlisted_outages"`
 
-	*history
-	stretches    []stretch
-	lastCause    string
-	causes       map[string]int // where each stands in the latest outage that had it
-	total        series.Sample
-	faults       map[fault]int
-	queueDrops   uint64
-	inconsistent bool
+	known *account
+	total history.Bucket
+	// asked is the start that the user gave, or zero.
+	asked time.Time
+	// past is set if the span ends well before the report was made.
+	past bool
+	zone *time.Location
 }
 
 // Loss is a sum over the periods.
@@ -68,172 +72,118 @@ type Loss struct {
 	Lost int64 `json:"packets_lost"`
 }
 
-// An Outage is a time in which a link was down or bad.
+// An Outage is a time in which a link was down or bad, as far as it lies in the span.
 type Outage struct {
 	Start    time.Time `json:"start"`
 	Duration float64   `json:"duration"`
-	// Ended is false if the record stops first.
+	// Ended is false if the record or the span stops first.
 	Ended  bool    `json:"ended"`
 	Causes []Cause `json:"causes"`
+
+	whole history.Outage
+	// cut is set if the outage reaches beyond the span.
+	cut bool
 }
 
-// A Cause is the text of an event that began an outage or kept it going.
+// A Cause is the text of an event that began an outage or kept it going. Its count
+// is that of the whole outage.
 type Cause struct {
-	Text  string `json:"text"`
-	Count int    `json:"count"`
+	Text  string    `json:"text"`
+	Count int       `json:"count"`
+	First time.Time `json:"first"`
+	Last  time.Time `json:"last"`
 }
 
-type stretch struct {
-	from, to time.Time
-	state    State
-}
+// ErrNothing means that there is nothing to report on.
+var ErrNothing = errors.New("nothing was recorded in that span; check the link's name, --since and --until")
 
-type fault struct{ direction, kind string }
-
-// Summarise works out the report, as of now.
+// Summarise works out the report, as of now. Its times are in now's zone.
 func (e *Evidence) Summarise(now time.Time) (*Report, error) {
-	r := &Report{Problems: append([]string{}, e.Problems...), made: now, sources: e.sources}
-	for _, h := range e.links {
-		if len(h.records) > 0 || h.live != nil {
-			end := now
-			if !e.Until.IsZero() && e.Until.Before(now) {
-				end = e.Until
-			}
-			r.Links = append(r.Links, summarise(h, end))
+	r := &Report{Links: []*Link{}, Problems: append([]string{}, e.Problems...), made: now, sources: e.sources}
+	accounts := slices.Clone(e.lasting)
+	for _, l := range e.ledgers {
+		if a := l.close(now); a != nil {
+			accounts = append(accounts, a)
 		}
 	}
-	if len(r.Links) == 0 {
-		return nil, errors.New("no record is left to report on; check the link's name, --since and --until")
+	for _, a := range accounts {
+		r.Links = append(r.Links, summarise(a, e.Since, now))
 	}
-	slices.SortStableFunc(r.Links, func(a, b *Link) int { return cmp.Compare(a.Interface, b.Interface) })
+	if len(r.Links) == 0 {
+		return nil, ErrNothing
+	}
+	slices.SortStableFunc(r.Links, func(a, b *Link) int { return cmp.Or(cmp.Compare(a.Interface, b.Interface), b.To.Compare(a.To)) })
 	return r, nil
 }
 
 // Faulty reports whether any link had an outage, or is not up.
 func (r *Report) Faulty() bool {
-	return slices.ContainsFunc(r.Links, func(l *Link) bool { return len(l.Outages) > 0 || l.Verdict.isOutage() })
+	return slices.ContainsFunc(r.Links, func(l *Link) bool { return l.outageCount() > 0 || l.Verdict.isOutage() })
 }
 
-func summarise(h *history, end time.Time) *Link {
-	if h.live != nil {
-		h.redate(end)
-	} else {
-		h.redate(time.Time{})
+// recent is how old the end of a record may be, and still be spoken of as now.
+const recent = 5 * time.Minute
+
+func summarise(a *account, asked, now time.Time) *Link {
+	l := &Link{Interface: a.Interface, Device: a.Device, Outages: []*Outage{}, Seconds: map[State]float64{}, known: a, asked: asked, zone: now.Location()}
+	for i := range a.Buckets {
+		l.total.Add(&a.Buckets[i])
 	}
-	h.sort()
-	l := &Link{
-		Interface: h.name, Device: h.device, From: end, To: end, Verdict: Unrecorded, Outages: []*Outage{},
-		Seconds: map[State]float64{Good: 0, Bad: 0, Unjudged: 0, Down: 0, Unrecorded: 0}, history: h, faults: map[fault]int{}, causes: map[string]int{},
+	from, to := l.total.Start, l.total.End
+	for i := range a.periods {
+		l.total.Add(&a.periods[i])
 	}
-	if len(h.records) > 0 {
-		l.From, l.To = h.records[0].start(), h.records[0].start()
+	l.total.Start, l.total.End = from, to
+	l.From, l.To = from.In(l.zone), to.In(l.zone)
+	l.Verdict = states[l.total.Last]
+	l.past = a.stopped || now.Sub(to) > recent
+	for state, name := range states {
+		l.Seconds[name] = l.total.Time(state).Seconds()
 	}
-	var pace time.Duration // of the latest period
-	for _, r := range h.records {
-		if p := r.period; p != nil {
-			pace = p.duration
-			l.count(p)
-		}
-		// A daemon keeps fewer periods than events, but a log has them all. So in
-		// a log, a hole means that the daemon was killed or the lines were lost.
-		// Nor is a link taken to have been down since 1970.
-		hole := h.live == nil && l.Verdict != Down && pace > 0 && r.start().Sub(l.To) > 2*pace+time.Second
-		if hole || l.To.Before(clockSet) && r.time.After(clockSet) {
-			l.enter(Unrecorded)
-		}
-		l.last(r.start())
-		if r.period != nil && (l.Verdict == Unrecorded || l.Verdict == Down) {
-			l.enter(stateOf(r))
-		}
-		l.last(r.time)
-		l.enter(stateOf(r))
-		if r.kind == control.KindDown || r.kind == control.KindQuality && r.quality == control.QualityBad {
-			l.blame(r.text)
-		}
+	sums := &l.total.Sums
+	l.Periods, l.FailedPeriods, l.UnlistedOutages = int(sums[history.Periods]), int(sums[history.FailedPeriods]), int(sums[history.ForgottenOutages])
+	l.In, l.Out = l.loss(history.InSent, history.InLost), l.loss(history.OutSent, history.OutLost)
+	l.Echoes, l.Pings = l.loss(history.EchoesSent, history.EchoesLost), l.loss(history.PingsSent, history.PingsLost)
+	for _, o := range a.Outages {
+		l.Outages = append(l.Outages, l.clip(o))
 	}
-	if h.live != nil {
-		l.last(end)
-		if len(h.records) == 0 {
-			if l.Verdict = stateOf(record{quality: h.live.Quality}); h.live.Phase != control.PhaseNetwork {
-				l.Verdict = Down
-			}
-		}
-	}
-	l.In, l.Out, l.Echoes, l.Pings = l.loss(series.LossIn), l.loss(series.LossOut), l.loss(series.EchoLoss), l.loss(series.PingLoss)
 	if advice := l.advice(); advice != "" {
 		l.Advice = &advice
 	}
 	return l
 }
 
-func stateOf(r record) State {
-	switch {
-	case r.kind == control.KindDown:
-		return Down
-	case r.quality == control.QualityGood:
-		return Good
-	case r.quality == control.QualityBad:
-		return Bad
-	}
-	return Unjudged
-}
-
-func (l *Link) count(p *period) {
-	l.Periods++
-	l.total.Add(p.Sample)
-	l.queueDrops += p.queueDrops
-	l.inconsistent = l.inconsistent || p.inconsistent
-	if p.outcome == control.OutcomeFailure {
-		l.FailedPeriods++
-	}
-	if p.fault != nil {
-		l.faults[fault{p.fault.Direction, p.fault.Kind}]++
-	}
-}
-
-func (l *Link) loss(m series.Metric) *Loss {
-	if l.total[m].Per <= 0 {
+func (l *Link) loss(sent, lost history.Counter) *Loss {
+	if l.total.Sums[sent] <= 0 {
 		return nil
 	}
-	return &Loss{Sent: int64(l.total[m].Per), Lost: int64(l.total[m].Amount)}
+	return &Loss{Sent: l.total.Sums[sent], Lost: l.total.Sums[lost]}
 }
 
-// last lets the present state last until t.
-func (l *Link) last(t time.Time) {
-	if !t.After(l.To) {
-		return
+func (l *Link) clip(whole history.Outage) *Outage {
+	o := &Outage{Start: whole.Start.In(l.zone), Ended: whole.Ended, Causes: []Cause{}, whole: whole}
+	end := whole.End
+	if o.Start.Before(l.From) {
+		o.Start, o.cut = l.From, true
 	}
-	seconds := t.Sub(l.To).Seconds()
-	l.Seconds[l.Verdict] += seconds
-	if l.Verdict.isOutage() {
-		l.Outages[len(l.Outages)-1].Duration += seconds
+	if end.After(l.To) {
+		end, o.Ended, o.cut = l.To, false, true
 	}
-	if n := len(l.stretches); n > 0 && l.stretches[n-1].state == l.Verdict {
-		l.stretches[n-1].to = t
-	} else {
-		l.stretches = append(l.stretches, stretch{l.To, t, l.Verdict})
+	o.Duration = end.Sub(o.Start).Seconds()
+	for _, c := range whole.Causes {
+		if !c.First.After(l.To) {
+			o.Causes = append(o.Causes, Cause{c.Text, c.Count, c.First.In(l.zone), c.Last.In(l.zone)})
+		}
 	}
-	l.To = t
+	return o
 }
 
-// enter changes the state. From bad to down and back is all one outage.
-func (l *Link) enter(s State) {
-	switch {
-	case s.isOutage() && !l.Verdict.isOutage():
-		l.Outages = append(l.Outages, &Outage{Start: l.To, Causes: []Cause{}})
-	case !s.isOutage() && l.Verdict.isOutage():
-		l.Outages[len(l.Outages)-1].Ended = s != Unrecorded
-	}
-	l.Verdict = s
-}
+func (l *Link) outageCount() int { return len(l.Outages) + l.UnlistedOutages }
 
-func (l *Link) blame(text string) {
-	o := l.Outages[len(l.Outages)-1]
-	l.lastCause = text
-	if i, ok := l.causes[text]; ok && i < len(o.Causes) && o.Causes[i].Text == text {
-		o.Causes[i].Count++
-	} else {
-		l.causes[text] = len(o.Causes)
-		o.Causes = append(o.Causes, Cause{text, 1})
+// periodBuckets are those that hold the sums of periods.
+func (l *Link) periodBuckets() []history.Bucket {
+	if l.known.periods != nil {
+		return l.known.periods
 	}
+	return l.known.Buckets
 }

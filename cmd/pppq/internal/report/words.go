@@ -3,14 +3,12 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"pppq/cmd/pppq/internal/figure"
-	"pppq/cmd/pppq/internal/series"
-	"pppq/pppd/control"
+	"pppq/internal/history"
 )
 
 var (
@@ -27,51 +25,69 @@ var (
 	}
 )
 
-func (f fault) String() string {
-	return cmp.Or(symptoms[f.kind], f.kind) + " " + cmp.Or(places[f.direction], f.direction)
+func describe(f history.Fault) string {
+	return cmp.Or(symptoms[f.Kind], f.Kind) + " " + cmp.Or(places[f.Direction], f.Direction)
 }
 
 // commonFaults lists the faults, the most frequent first.
-func (l *Link) commonFaults() []fault {
-	return slices.SortedFunc(maps.Keys(l.faults), func(a, b fault) int {
-		return cmp.Or(l.faults[b]-l.faults[a], cmp.Compare(a.String(), b.String()))
+func (l *Link) commonFaults() []history.Fault {
+	return slices.SortedFunc(slices.Values(l.total.Faults), func(a, b history.Fault) int {
+		return cmp.Or(cmp.Compare(b.Periods, a.Periods), cmp.Compare(describe(a), describe(b)))
 	})
 }
 
+// advice deals first with what is wrong at the end, and then with what was wrong before.
 func (l *Link) advice() string {
-	switch faults := l.commonFaults(); {
-	case len(faults) > 0 && faults[0].direction == "beyond":
-		return "The serial line is not the cause. Check the signal, the antenna and the provider, and that the lqm-ping host answers."
-	case len(faults) > 0:
-		return cures[faults[0].kind]
-	case l.Verdict == Down:
-		return "If it was not stopped on purpose, \"pppq diagnose\" tests the line, and \"pppq capture --failures\" has the last frames."
+	var steps []string
+	if l.Verdict == Down && !l.endedWell() {
+		steps = append(steps, "If the link was not stopped on purpose, \"pppq diagnose\" tests the line, and \"pppq capture --failures\" has the last frames.")
 	}
-	return ""
+	faults := l.commonFaults()
+	if len(faults) == 0 {
+		return strings.Join(steps, " ")
+	}
+	cure := cures[faults[0].Kind]
+	if faults[0].Direction == "beyond" {
+		cure = "The serial line is not the cause. Check the signal, the antenna and the provider, and that the lqm-ping host answers."
+	}
+	if cure != "" && l.Verdict != Bad {
+		cure = "As for the periods that failed: " + strings.ToLower(cure[:1]) + cure[1:]
+	}
+	return strings.TrimSpace(strings.Join(append(steps, cure), " "))
 }
 
 // Headline is the verdict in a few words.
 func (l *Link) Headline() string {
 	text := map[State]string{Good: "The line is good", Bad: "The line is bad", Unjudged: "The line has not been judged", Down: "The link is down"}[l.Verdict]
+	outages := figure.Plural(l.outageCount(), "outage")
 	switch {
 	case l.endedWell():
 		return "The line was good until the link ended"
+	case l.past && (l.Verdict != Down || l.known.live != nil):
+		text = strings.NewReplacer(" is ", " was ", " has ", " had ").Replace(text) + " at the end of this record"
+		if l.Verdict != Bad && l.Verdict != Down && l.outageCount() > 0 {
+			text += ", after " + outages
+		}
 	case l.Verdict == Down && l.Seconds[Bad] > 0:
-		return text + ", and the line has been bad"
-	case l.Verdict == Good && len(l.Outages) > 0:
-		return text + " now, after " + figure.Plural(len(l.Outages), "outage")
+		text += ", and the line has been bad"
+	case l.Verdict == Good && l.outageCount() > 0:
+		text += " now, after " + outages
+	case l.Verdict == Unjudged && l.outageCount() > 0:
+		text = "The link is up again after " + outages + ", and not yet judged"
 	}
 	return text
 }
 
-// endedWell is true of the log of a test that passed and was then stopped.
+// endedWell is true of the record of a test that passed and was then stopped.
 func (l *Link) endedWell() bool {
-	return l.Verdict == Down && len(l.Outages) == 1 && l.Outages[0].Duration == 0 && l.Seconds[Good] > 0 && l.FailedPeriods == 0
+	const exiting = 10 // seconds from the end of the call to the end of the daemon
+	return l.Verdict == Down && l.known.live == nil && l.outageCount() == 1 && len(l.Outages) == 1 &&
+		l.Outages[0].Duration < exiting && l.Seconds[Good] > 0 && l.FailedPeriods == 0
 }
 
 // Tone is the verdict's class on the page.
 func (l *Link) Tone() string {
-	if l.Verdict == Good && len(l.Outages) > 0 || l.endedWell() {
+	if !l.Verdict.isOutage() && l.outageCount() > 0 || l.endedWell() {
 		return "mixed"
 	}
 	return string(l.Verdict)
@@ -79,137 +95,140 @@ func (l *Link) Tone() string {
 
 func seconds(s float64) string { return figure.Duration(time.Duration(s * float64(time.Second))) }
 
-// Account is the sentences under the headline.
-func (l *Link) Account() string {
-	var text []string
-	if l.Verdict.isOutage() && l.lastCause != "" {
-		text = append(text, strings.TrimSuffix(l.lastCause, ".")+".")
+func (l *Link) when(t time.Time) string { return t.In(l.zone).Format(time.DateTime) }
+
+func sentence(text string) string { return strings.TrimSuffix(text, ".") + "." }
+
+// Account is the paragraphs under the headline.
+func (l *Link) Account() []string {
+	return slices.DeleteFunc([]string{l.story(), l.times() + " " + l.failures()}, func(s string) bool { return s == "" })
+}
+
+// story tells of the outage that is under way at the end, or else of the longest.
+func (l *Link) story() string {
+	if len(l.Outages) == 0 {
+		return ""
 	}
-	if total := l.To.Sub(l.From); total > 0 {
-		text = append(text, fmt.Sprintf("In %s, the link was good for %s, bad for %s and down for %s.",
-			figure.Duration(total), seconds(l.Seconds[Good]), seconds(l.Seconds[Bad]), seconds(l.Seconds[Down])))
+	o, text := l.Outages[len(l.Outages)-1], "The outage"
+	if !l.Verdict.isOutage() {
+		o = slices.MaxFunc(l.Outages, func(a, b *Outage) int { return cmp.Compare(a.Duration, b.Duration) })
 	}
-	if s := l.Seconds[Unrecorded]; s > 0 {
-		text = append(text, "There is no record of "+seconds(s)+".")
+	switch {
+	case l.endedWell():
+		text = "It ended at " + l.when(o.Start)
+	case l.Verdict.isOutage():
+		text += " began at " + l.when(o.whole.Start)
+	case l.outageCount() > 1:
+		text = fmt.Sprintf("The longest outage lasted %s from %s", o.Length(), l.when(o.Start))
+	default:
+		text += fmt.Sprintf(" lasted %s from %s", o.Length(), l.when(o.Start))
 	}
+	if len(o.Causes) == 0 {
+		return text + "."
+	}
+	text += ": " + sentence(o.Causes[0].Text)
+	latest := o.Causes[0]
+	for _, c := range o.Causes {
+		if !c.Last.Before(latest.Last) {
+			latest = c
+		}
+	}
+	if latest.Text != o.Causes[0].Text {
+		text += " Its last cause: " + sentence(latest.Text)
+	}
+	return text
+}
+
+func (l *Link) times() string {
+	var parts []string
+	for _, s := range []struct {
+		state State
+		name  string
+	}{{Good, "good"}, {Bad, "bad"}, {Down, "down"}, {Unjudged, "not yet judged"}} {
+		if l.Seconds[s.state] >= 0.05 {
+			parts = append(parts, s.name+" for "+seconds(l.Seconds[s.state]))
+		}
+	}
+	if len(parts) == 0 {
+		return "The record covers no time."
+	}
+	list := parts[len(parts)-1]
+	if len(parts) > 1 {
+		list = strings.Join(parts[:len(parts)-1], ", ") + " and " + list
+	}
+	text := fmt.Sprintf("In %s, the link was %s.", figure.Duration(l.To.Sub(l.From)), list)
+	if l.Seconds[Unrecorded] >= 0.05 {
+		text += " There is no record of " + seconds(l.Seconds[Unrecorded]) + "."
+	}
+	return text
+}
+
+func (l *Link) failures() string {
+	periods := figure.Plural(l.Periods, "period")
 	switch faults := l.commonFaults(); {
 	case len(faults) > 0:
-		text = append(text, fmt.Sprintf("%s of %s failed, most often through %v.", figure.Grouped(l.FailedPeriods), figure.Plural(l.Periods, "period"), faults[0]))
+		return fmt.Sprintf("%s of %s failed, most often through %s.", figure.Grouped(l.FailedPeriods), periods, describe(faults[0]))
+	case l.FailedPeriods > 0:
+		return figure.Grouped(l.FailedPeriods) + " of " + periods + " failed."
+	case l.Periods > 0 && l.outageCount() > 0:
+		return "While it was up, none of " + periods + " failed."
 	case l.Periods > 0:
-		text = append(text, "None of "+figure.Plural(l.Periods, "period")+" failed.")
-	default:
-		text = append(text, "No period was measured.")
+		return "None of " + periods + " failed."
 	}
-	return strings.Join(text, " ")
+	return "No period was measured."
+}
+
+// Bounds says what lies beyond the span, and why the span is not the one asked for.
+func (l *Link) Bounds() (notes []string) {
+	if !l.asked.IsZero() && l.From.Sub(l.asked) > time.Minute {
+		notes = append(notes, "Nothing was recorded from "+l.when(l.asked)+" until this span starts.")
+	}
+	if l.asked.IsZero() && !l.known.earliest.IsZero() {
+		notes = append(notes, "The history goes back to "+l.when(l.known.earliest)+"; \"pppq report --since\" shows more.")
+	}
+	if l.known.stopped {
+		notes = append(notes, "No daemon is recording this link now.")
+	}
+	if undated := l.total.Sums[history.UndatedMillis]; undated > 0 {
+		notes = append(notes, "For "+seconds(float64(undated)/1000)+" the clock was not set, or was behind the record, so times in that part are estimates.")
+	}
+	return notes
 }
 
 // Length says how long an outage lasted.
 func (o *Outage) Length() string {
 	switch {
-	case o.Ended:
+	case o.Ended && !o.cut:
 		return seconds(o.Duration)
-	case o.Duration == 0:
+	case o.Duration < 0.05:
 		return "the record ends here"
 	}
 	return "at least " + seconds(o.Duration)
 }
 
-func (l *Loss) text() string {
-	if l == nil {
-		return figure.Dash
+// Details are the lines that explain an outage.
+func (l *Link) Details(o *Outage) (lines []string) {
+	for _, c := range o.Causes {
+		lines = append(lines, l.repeats(history.Repeats{Text: c.Text, Count: c.Count, Last: c.Last}))
 	}
-	return figure.Loss(&l.Lost, &l.Sent)
+	if n := o.whole.OtherCauses; n > 0 {
+		lines = append(lines, figure.Plural(n, "more event")+" had other causes.")
+	}
+	if len(lines) == 0 {
+		lines = append(lines, "No cause was recorded.")
+	}
+	if o.cut {
+		lines = append(lines, fmt.Sprintf("It reaches beyond this span, from %s to %s. The counts are for all of it.", l.when(o.whole.Start), l.when(o.whole.End)))
+	}
+	if hole := o.whole.Unrecorded; hole >= time.Second {
+		lines = append(lines, "For "+figure.Duration(hole)+" of it, the daemon was not running.")
+	}
+	return lines
 }
 
-// Figures is the table of totals, with its heading.
-func (l *Link) Figures() [][]string {
-	damaged := func(m series.Metric) string {
-		if l.total[m].Per <= 0 {
-			return figure.Dash
-		}
-		return figure.Grouped(int64(l.total[m].Amount))
+func (l *Link) repeats(r history.Repeats) string {
+	if r.Count <= 1 {
+		return r.Text
 	}
-	mean := func(m series.Metric) string { return m.Text(l.total[m]) }
-	rows := [][]string{
-		{"", "Packets lost", "Damaged frames", "Mean throughput", "Mean round trip"},
-		{"Inbound", l.In.text(), damaged(series.ErrorsIn), mean(series.RateIn), ""},
-		{"Outbound", l.Out.text(), damaged(series.ErrorsOut), mean(series.RateOut), ""},
-		{"LCP echoes", l.Echoes.text(), "", "", mean(series.EchoTime)},
-	}
-	if l.Pings != nil {
-		rows = append(rows, []string{"Pings", l.Pings.text(), "", "", mean(series.PingTime)})
-	}
-	return rows
-}
-
-// Remarks qualifies the figures.
-func (l *Link) Remarks() []string {
-	remarks := []string{"The figures sum the periods that are plotted. A dash is a figure that is not known."}
-	if l.In == nil && l.Out == nil && l.Echoes != nil {
-		remarks = append(remarks, "There were no Link-Quality-Reports, and echoes cannot tell which direction lost a frame.")
-	}
-	if l.inconsistent {
-		remarks = append(remarks, "The two ends count differently: do not trust a negative loss.")
-	}
-	if l.queueDrops > 0 {
-		remarks = append(remarks, "Our own full queue dropped "+figure.Plural(l.queueDrops, "packet")+", which is not line loss.")
-	}
-	if l.live != nil {
-		remarks = append(remarks, "A daemon keeps only its latest periods; its lqm-log option keeps them all.")
-	}
-	return remarks
-}
-
-// Faults is the failed periods by their fault.
-func (l *Link) Faults() (rows [][2]string) {
-	for _, f := range l.commonFaults() {
-		rows = append(rows, [2]string{figure.Grouped(l.faults[f]), f.String()})
-	}
-	return rows
-}
-
-// Settings is what is known of how the link was set up.
-func (l *Link) Settings() [][2]string {
-	rows := [][2]string{{"Interface", l.Interface}, {"Device", cmp.Or(l.Device, figure.Dash)}}
-	add := func(name, value string) { rows = append(rows, [2]string{name, value}) }
-	sources := map[control.Source]string{control.SourceLQR: "Link-Quality-Reports (RFC 1333)", control.SourceEcho: "LCP echoes"}
-	var lengths []time.Duration
-	var source control.Source
-	for _, r := range l.records {
-		if r.period != nil {
-			lengths, source = append(lengths, r.period.duration), r.period.source
-		}
-	}
-	if slices.Sort(lengths); len(lengths) > 0 {
-		add("Loss measured by", cmp.Or(sources[source], figure.Dash))
-		add("Usual period", figure.Duration(lengths[len(lengths)/2]))
-	}
-	s := l.live
-	if s == nil {
-		return rows
-	}
-	add("Speed, baud", figure.OrDash(s.Speed))
-	if s.Rate != nil {
-		add("True outbound rate, baud", figure.OrDash(s.Rate))
-	}
-	add("MTU", figure.OrDash(s.MTU))
-	add("IPv4, local and peer", figure.OrDash(s.Local)+", "+figure.OrDash(s.Remote))
-	if s.Local6 != nil {
-		add("IPv6, local and peer", figure.OrDash(s.Local6)+", "+figure.OrDash(s.Remote6))
-	}
-	if len(s.DNS) > 0 {
-		add("Name servers", strings.Trim(fmt.Sprint(s.DNS), "[]"))
-	}
-	if s.PeerName != nil {
-		add("Peer's name", *s.PeerName)
-	}
-	if p := s.Policy; p != nil {
-		add("Policy", fmt.Sprintf("%d of %d periods to stay good, %d of %d to recover", p.K, p.N, p.RecoverK, p.RecoverN))
-		add("Loss limit", figure.Percent(p.MaxLoss))
-		add("Action when bad", p.Action)
-	}
-	if s.BitErrorRate != nil && *s.BitErrorRate > 0 {
-		add("Bit error rate, estimated", fmt.Sprintf("%.1e; the MTU that would carry most is %s", *s.BitErrorRate, figure.OrDash(s.BestMTU)))
-	}
-	return rows
+	return fmt.Sprintf("%s (%s times, until %s)", r.Text, figure.Grouped(r.Count), l.when(r.Last))
 }

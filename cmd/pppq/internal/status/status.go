@@ -13,7 +13,7 @@ import (
 	"pppq/pppd/control"
 )
 
-// recentEvents is how many events are shown without the full history.
+// recentEvents is how many events are shown. The lasting history has the others.
 const recentEvents = 5
 
 // Text describes the links as they are at now. Times are given in now's zone.
@@ -205,8 +205,9 @@ func (p *page) history(records []control.Record, now time.Time, full bool) {
 			periods = append(periods, slices.Concat([]string{stamp(r)}, period(r.Period)))
 		}
 	}
+	events = events[max(len(events)-recentEvents, 0):]
 	if !full {
-		events, periods = events[max(len(events)-recentEvents, 0):], nil
+		periods = nil
 	}
 	if len(events) > 0 {
 		p.table(events)

@@ -103,3 +103,25 @@ func TestPeerPassesPingsOn(t *testing.T) {
 		t.Errorf("a host that is not there answered:\n%s", out)
 	}
 }
+
+func TestPppqdDialsPeerThroughItsMultiplexer(t *testing.T) {
+	t.Parallel()
+	const host = "10.0.2.2"
+	ns, board := rig.NewNamespace(t), rig.NewNamespace(t)
+	ns.ServeEcho()
+	fifo := filepath.Join(rig.TempDir(t), "control")
+	rig.Must(t, syscall.Mkfifo(fifo, 0))
+	rig.Must(t, os.Chmod(fifo, 0o666))
+	peer, device := startPeer(t, ns, "--modem", "--apn", "test.apn", "--signal=-71", "--local-only", "--control", fifo)
+	d := rig.StartDaemon(t, board, "pppqd", device+" 115200 local noauth noipdefault apn test.apn cmux persist holdoff 0")
+	d.AwaitUp()
+	board.WantEcho(host, 100<<10)
+	d.AwaitStatus("the signal", func(s control.Status) bool {
+		return s.Modem != nil && s.Modem.SignalDBm != nil && *s.Modem.SignalDBm == -71
+	})
+
+	rig.Must(t, os.WriteFile(fifo, []byte("no-carrier\n"), 0))
+	peer.Await("a second call", func() bool { return strings.Count(peer.Log(), "remote IP address") == 2 })
+	d.AwaitUp()
+	board.WantPing(host, fullSize)
+}

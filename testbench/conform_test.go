@@ -40,17 +40,15 @@ func wantConformance(t *testing.T, device string, minPassed int, wantFailed ...s
 	}
 }
 
-func needLongRun(t *testing.T) {
+func prepareConformance(t *testing.T) {
 	t.Helper()
-	if os.Getenv("PPPQ_TEST_LONG") != "1" {
-		t.Skip("it waits for real timers; set PPPQ_TEST_LONG=1")
-	}
+	needLong(t)
 	t.Parallel()
 	rig.Program(t, "pppq") // so that the far end does not give up during the build
 }
 
 func TestPppqdConforms(t *testing.T) {
-	needLongRun(t)
+	prepareConformance(t)
 	home, cable := rig.NewHome(t), rig.NewCable(t, line.Settings{Baud: 115200})
 	for _, name := range []string{"pap-secrets", "chap-secrets"} {
 		rig.Must(t, os.WriteFile(filepath.Join(home.Etc, name), []byte("board * secret *\n"), 0o600))
@@ -62,7 +60,7 @@ func TestPppqdConforms(t *testing.T) {
 
 // docs/conform.md gives the words of the RFC that each of these failures breaks.
 func TestLwIPConformance(t *testing.T) {
-	needLongRun(t)
+	prepareConformance(t)
 	cable := rig.NewCable(t, line.Settings{Baud: 115200})
 	// The loop is its watchdog, and ends when the cable is unplugged.
 	const script = `ulimit -c 0; "$0" -s -u board -p secret "$1"; while [ $? -gt 128 ]; do "$0" -s -u board -p secret "$1"; done`
@@ -72,7 +70,7 @@ func TestLwIPConformance(t *testing.T) {
 }
 
 func TestGuestPppdConformance(t *testing.T) {
-	needLongRun(t)
+	prepareConformance(t)
 	cable := rig.NewCable(t, line.Settings{Baud: 115200})
 	pppd := rig.StartPppd(t, cable.B, "115200 local noauth noipdefault user board password secret lcp-echo-interval 0")
 	pppd.AwaitLog("Connect: ppp0")

@@ -28,6 +28,7 @@ type peerFlags struct {
 	modem    bool
 	pin, apn string
 	quirks   []string
+	replies  []string
 }
 
 func newPeerCommand() *cobra.Command {
@@ -78,6 +79,7 @@ the peer runs, or write them to the --control FIFO.`,
 	flags.StringVar(&f.pin, "pin", "", "lock the modem's SIM with this `PIN`")
 	flags.StringVar(&f.apn, "apn", "", "the only access point `NAME` with which a dial succeeds")
 	flags.StringSliceVar(&f.quirks, "quirk", nil, "give the modem a real one's `HABIT`, such as chatty or slow-cmux")
+	flags.StringArrayVar(&f.replies, "reply", nil, "the modem's own reply, as `'COMMAND|LINE|...'`")
 	for _, setting := range peer.Settings {
 		f.settings[setting.Name] = new([]string)
 		flags.Var(settingFlag{f.settings[setting.Name], setting.Value}, setting.Name, setting.Help)
@@ -143,12 +145,19 @@ func (f *peerFlags) readNetwork(o *peer.Options) error {
 
 func (f *peerFlags) readModem(o *peer.Options) error {
 	if !f.modem {
-		if f.pin != "" || f.apn != "" || len(f.quirks) > 0 {
-			return errors.New("--pin, --apn and --quirk need --modem")
+		if f.pin != "" || f.apn != "" || len(f.quirks)+len(f.replies) > 0 {
+			return errors.New("--pin, --apn, --quirk and --reply need --modem")
 		}
 		return nil
 	}
-	o.Modem = &modem.Config{PIN: f.pin, APN: f.apn}
+	o.Modem = &modem.Config{PIN: f.pin, APN: f.apn, Replies: map[string]string{}}
+	for _, text := range f.replies {
+		command, lines, found := strings.Cut(text, "|")
+		if !found || !strings.HasPrefix(strings.ToUpper(command), "AT") {
+			return fmt.Errorf("--reply %q: want a command and the lines of its reply, as in 'AT+QCCID|+QCCID: 8901|OK'", text)
+		}
+		o.Modem.Replies[command] = strings.ReplaceAll(lines, "|", "\n")
+	}
 	for _, name := range f.quirks {
 		if !slices.Contains(modem.Quirks(), modem.Quirk(name)) {
 			return fmt.Errorf("--quirk is %q; use one of %v", name, modem.Quirks())

@@ -161,7 +161,7 @@ func TestPeerServesABoardThroughAReset(t *testing.T) {
 }
 
 func TestPeerPlaysAModem(t *testing.T) {
-	p := startPeer(t, "--modem", "--sim", "absent", "--at", "1ms signal=-101")
+	p := startPeer(t, "--modem", "--sim", "absent", "--at", "1ms signal=-101", "--reply", "AT+OWN|+OWN: 7|OK")
 	port := p.open()
 	replies := bufio.NewReader(port)
 	chat := func(command, want string) {
@@ -178,6 +178,7 @@ func TestPeerPlaysAModem(t *testing.T) {
 		}
 	}
 	p.await("signal=-101")
+	chat("AT+OWN", "+OWN: 7\r\n\r\nOK")
 	chat("AT+CPIN?", "ERROR")
 	p.order("sim=ready")
 	chat("AT+CSQ", "+CSQ: 6,") // TS 27.007 §8.5: -113 dBm, and 2 dB for each step
@@ -210,6 +211,7 @@ func TestPeerRefusesBadFlags(t *testing.T) {
 		"--host a=b":                 "IPv4 address",
 		"--sim absent":               "needs --modem",
 		"--pin 1234":                 "need --modem",
+		"--modem --reply OK":         "lines of its reply",
 		"--modem --sim gone":         "ready, absent",
 		"--modem --quirk odd":        "chatty",
 		"--modem --signal 20":        "-140 to -20",

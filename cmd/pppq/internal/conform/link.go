@@ -110,6 +110,8 @@ func (t *tester) follow(f frame) {
 	case is(hdlc.LCP, fsm.TerminateRequest)(f):
 		t.lcp.pending, t.isOpen = false, false
 		t.tell(hdlc.LCP, fsm.TerminateAck, f.ID, nil)
+	case echoReply(f):
+		t.echoes = true
 	case is(hdlc.LCP, lcp.EchoRequest)(f) && t.isOpen && len(f.body()) >= 4:
 		t.tell(hdlc.LCP, lcp.EchoReply, f.ID, append(magic(t.lcp.ours), f.body()[4:]...))
 	}
@@ -246,9 +248,8 @@ func (t *tester) ensureOpen() {
 	}
 	t.heard = nil
 	t.isOpen = t.isOpen || t.staysOpen && !t.lcp.pending
-	if t.isOpen && t.isPlain {
-		answered := t.roundTrip()
-		t.isOpen = t.isOpen && (answered || !t.echoes)
+	if t.isOpen && t.isPlain && t.echoes {
+		t.isOpen = t.roundTrip()
 	}
 	if !t.isOpen || !t.isPlain {
 		t.negotiateLCP(plainTerms())
@@ -276,7 +277,6 @@ func (t *tester) roundTrip() bool {
 		t.heard = slices.Insert(t.heard, 0, f)
 		return false
 	}
-	t.echoes = t.echoes || ok
 	return ok
 }
 

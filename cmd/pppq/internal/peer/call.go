@@ -138,6 +138,9 @@ func (p *peer) call(ctx context.Context, board io.ReadWriteCloser) {
 	p.tap.NewCall()
 	p.journal.began(link)
 	cause := link.Run(running)
+	if cause.Reason != pppd.ReasonNegotiation && cause.Reason != pppd.ReasonLoopback {
+		cause = &pppd.Cause{Reason: cause.Reason, Text: cause.Text} // the advice is about the daemon's files and a real modem
+	}
 	p.journal.ended(cause)
 	p.gateway.Interface().Flush()
 	if link.Status().Since != nil || running.Err() == nil {

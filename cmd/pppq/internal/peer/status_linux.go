@@ -17,12 +17,14 @@ const linkName = "peer"
 
 // serveStatus shows the link to pppq status, top and capture.
 func (p *peer) serveStatus() (stop func()) {
+	hangUp := func() error {
+		p.hangUp(&pppd.Cause{Text: "User request"}, true)
+		return nil
+	}
 	s, err := server.Listen(linkName, server.Link{
-		Status: p.status,
-		Redial: func() error {
-			p.hangUp(&pppd.Cause{Text: "User request"}, true)
-			return nil
-		},
+		Status:   p.status,
+		Redial:   hangUp,
+		HangUp:   hangUp,
 		SetDebug: p.setDebug,
 		Lend:     func(context.Context) error { return errors.New("pppq peer does not lend its port; stop it first") },
 		Capture:  p.tap.Listen,

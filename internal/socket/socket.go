@@ -73,6 +73,9 @@ func Dirs() []string {
 		return []string{dir}
 	}
 	all := []string{"/run/pppq"}
+	if !isInMemory("/run") && isInMemory("/var/run") { // as on older OpenWrt, where / is flash
+		all = []string{"/var/run/pppq", "/run/pppq"}
+	}
 	if dir := os.Getenv("XDG_RUNTIME_DIR"); dir != "" {
 		all = append(all, filepath.Join(dir, "pppq"))
 	}

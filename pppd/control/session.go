@@ -43,6 +43,10 @@ func begin(ctx context.Context, path string, command socket.Command) (*session, 
 	if err != nil {
 		return nil, reply{}, err
 	}
+	if pid := socket.StoppedPeer(conn); pid != 0 {
+		_ = conn.Close()
+		return nil, reply{}, fmt.Errorf("%s: no answer, as its daemon is stopped; continue it with kill -CONT %d", path, pid)
+	}
 	return converse(ctx, conn, path, command)
 }
 

@@ -3,11 +3,16 @@
 package daemon
 
 import (
+	"fmt"
+	"io"
 	"os"
 	"runtime/debug"
 	"strings"
 	"unsafe"
 
+	"golang.org/x/sys/unix"
+
+	"pppq/pppd"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/route"
 	"pppq/pppd/daemon/internal/secrets"
@@ -15,7 +20,7 @@ import (
 
 // setUpAuth finds out before any call whether a peer could get in at all.
 func (d *daemon) setUpAuth() error {
-	a, unit := &d.config.Auth, unitOf(d.name)
+	a, unit := &d.config.Auth, d.unit
 	why := ""
 	// pppd exempts root from this default, though its manual does not say so.
 	if !d.opt.Auth.Chosen && os.Getuid() != 0 && route.HaveDefault() {
@@ -28,12 +33,39 @@ func (d *daemon) setUpAuth() error {
 		}
 		a.Guests = append(a.Guests, rule)
 	}
-	files := &secrets.Files{Dir: d.opt.Etc, Path: d.opt.Path, Unit: unit, Warn: func(text string) { d.log.Warn(text) }}
+	files := d.opt.SecretsFiles(unit, func(text string) { d.log.Warn(text) })
 	a.Secrets = files.Secrets
 	d.config.OnAuth = func(peer string, up bool) { d.loop.do(func() { d.scripts.authenticated(peer, up) }) }
 	if err := a.Check(); err != nil {
-		return failf(exitFatal, "%w%s; add a line to %s/chap-secrets or pap-secrets, or give noauth", err, why, d.opt.Etc)
+		return failf(exitFatal, "%w%s; add a line to %s or pap-secrets, or give noauth", err, why, files.Name(pppd.AuthCHAP))
 	}
+	return nil
+}
+
+// readPassword does the work of pppd's passwordfd.so.
+func readPassword(o *options.Options) error {
+	const longest = 255 // RFC 1334 §2.2.1
+	fd := o.Auth.PasswordFD
+	if fd < 0 {
+		return nil
+	}
+	if !isInherited(fd) {
+		return fmt.Errorf("passwordfd %d: this descriptor is not open; open it, or use a secrets file", fd)
+	}
+	own, err := unix.Dup(fd)
+	if err != nil {
+		return fmt.Errorf("passwordfd %d: %w", fd, err)
+	}
+	if fd > 2 {
+		_ = unix.Close(fd)
+	}
+	file := os.NewFile(uintptr(own), "the descriptor")
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(file, longest))
+	if err != nil {
+		return fmt.Errorf("passwordfd %d: %w; open it for reading", fd, err)
+	}
+	o.Link.Auth.Password = new(strings.TrimRight(string(text), "\r\n"))
 	return nil
 }
 

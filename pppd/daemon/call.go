@@ -61,6 +61,9 @@ func (c *call) connect(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	if c.line.LockError != nil {
+		d.log.Warnf("Going on without a UUCP lock: %v", c.line.LockError)
+	}
 	d.started()
 	d.journal.device = c.line.Name()
 	d.scripts.begin(c.line)
@@ -75,7 +78,9 @@ func (c *call) connect(ctx context.Context) (err error) {
 func (c *call) runLink(ctx context.Context) error {
 	d, loan := c.d, c.line.Lend()
 	link, err := d.host.newLink(loan, d.config)
-	if err != nil {
+	if err != nil && d.config.Auth.Check() != nil {
+		return err // the secrets files may be whole again by the next call
+	} else if err != nil {
 		return failure{exitOptions, err}
 	}
 	c.linked = true

@@ -8,6 +8,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+
+	"pppq/internal/socket"
 )
 
 // builtinChat lends commands our own chat(8) on a machine that has none. It is a
@@ -63,11 +65,7 @@ func (b *builtinChat) link() error {
 	if err != nil {
 		return err
 	}
-	parents := []string{runDir("/run/pppq")}
-	if own := os.Getenv("XDG_RUNTIME_DIR"); own != "" {
-		parents = append(parents, filepath.Join(own, "pppq"))
-	}
-	for _, parent := range parents {
+	for _, parent := range socket.Dirs() {
 		dir := filepath.Join(parent, b.name)
 		link := filepath.Join(dir, "chat")
 		if target, _ := os.Readlink(link); target != self {

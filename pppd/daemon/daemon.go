@@ -25,6 +25,7 @@ type daemon struct {
 	onStdio bool           // the line is our standard input
 	config  pppd.Config
 	name    string // of the interface, or what stands for one
+	unit    int
 
 	loop   *loop
 	stages stages

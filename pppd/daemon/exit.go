@@ -27,6 +27,7 @@ const (
 	exitPeerAuthFailed exitStatus = 11
 	exitIdle           exitStatus = 12
 	exitMaxConnect     exitStatus = 13
+	exitTrafficLimit   exitStatus = 14
 	exitPeerDead       exitStatus = 15
 	exitHangup         exitStatus = 16
 	exitLoopback       exitStatus = 17
@@ -36,7 +37,7 @@ const (
 
 // isFailure is false for the ends that somebody asked for.
 func (s exitStatus) isFailure() bool {
-	return s != exitOK && s != exitSignal && s != exitIdle && s != exitMaxConnect
+	return s != exitOK && s != exitSignal && s != exitIdle && s != exitMaxConnect && s != exitTrafficLimit
 }
 
 var statusOfReason = map[pppd.Reason]exitStatus{

@@ -78,6 +78,17 @@ func (l *loop) after(ctx context.Context, delay time.Duration, event func()) {
 	})
 }
 
+// when runs event on the loop once done is closed.
+func (l *loop) when(done <-chan struct{}, event func()) {
+	l.spawn(func(running context.Context) {
+		select {
+		case <-done:
+			l.do(event)
+		case <-running.Done():
+		}
+	})
+}
+
 // close stops the loop, and waits for every goroutine that it started.
 func (l *loop) close() {
 	l.stop()

@@ -39,15 +39,22 @@ func Main(plugins ...Plugin) {
 		os.Exit(chat.Main(os.Args[1:]))
 	}
 	economise()
+	// A crash then ends with SIGABRT. Go's status 2 would pass for a bad option,
+	// after which a supervisor does not start us again.
+	debug.SetTraceback("crash")
 	status, err := start(plugins)
 	if err != nil {
-		// No log is running yet, and a detached caller may not see the terminal.
-		fmt.Fprintf(os.Stderr, "%s: %s\n", program(), escape.Text(err.Error()))
-		log := logging.New(logging.Config{Syslog: syslogSocket, Tag: program()})
-		log.Error(err)
-		log.Close()
+		complain(err)
 	}
 	os.Exit(int(status))
+}
+
+// complain is for when no log is running. A detached caller may not see the terminal.
+func complain(err error) {
+	fmt.Fprintf(os.Stderr, "%s: %s\n", program(), escape.Text(err.Error()))
+	log := logging.New(logging.Config{Syslog: syslogSocket, Tag: program()})
+	log.Error(err)
+	log.Close()
 }
 
 func start(plugins []Plugin) (exitStatus, error) {
@@ -57,7 +64,15 @@ func start(plugins []Plugin) (exitStatus, error) {
 	parent := detach.FindParent()
 	terminal, _ := terminalOn(0)
 	args := copyArgs()
+	if needsSetuidPppd() {
+		handOver(errors.New("this user has no right to create an interface, and pppqd is never setuid"), args)
+	}
 	o, err := readOptions(args[1:], sources(terminal))
+	if _, lacked := errors.AsType[options.LackError](err); lacked {
+		handOver(err, args)
+	} else if err == nil && o.Lacks != nil && o.Pipe == "" {
+		handOver(o.Lacks, args)
+	}
 	switch {
 	case err != nil:
 		return exitOptions, err
@@ -98,13 +113,22 @@ func start(plugins []Plugin) (exitStatus, error) {
 		}
 		return exitStatus(status), nil
 	}
+	if err := readPassword(o); err != nil {
+		return exitOptions, err
+	}
 	log, err := openLog(o, onStdio || o.Shim, parent != nil)
 	if err != nil {
 		return exitOptions, err
 	}
 	defer log.Close()
 	d := &daemon{opt: o, log: log, parent: parent, onStdio: onStdio, config: o.Link}
-	return d.run(plugins), nil
+	status := d.run(plugins)
+	// Despite its manual, pppd gives 16 when the peer hangs up politely, and units
+	// with Restart=on-failure rely on that.
+	if status == exitOK && startedAsPppd() && !o.Shim {
+		status = exitHangup
+	}
+	return status, nil
 }
 
 // economise trades a little processor time for memory, unless the environment
@@ -185,16 +209,17 @@ func chooseLine(l *options.Line, terminal string) (onStdio bool, err error) {
 
 func openLog(o *options.Options, onStdio, detaching bool) (*logging.Log, error) {
 	c := logging.Config{Syslog: syslogSocket, Tag: program(), Debug: o.Debug}
-	var err error
 	switch {
 	case o.LogFile != "":
-		c.Output, err = spool.OpenFile(o.LogFile, 0o640)
-		if err != nil {
-			return nil, fmt.Errorf("logfile: %w; check the folder and its permissions", err)
+		file, err := spool.OpenFile(o.LogFile, 0o640)
+		c.Output = file
+		if err != nil && onStdio {
+			o.Warnings = append(o.Warnings, unwritable("logfile", err))
+		} else if err != nil {
+			complain(errors.New(unwritable("logfile", err)))
 		}
 	case o.LogFD > 2:
-		// Anything of our own that has this number is close-on-exec.
-		if flags, err := unix.FcntlInt(uintptr(o.LogFD), unix.F_GETFD, 0); err != nil || flags&unix.FD_CLOEXEC != 0 {
+		if !isInherited(o.LogFD) {
 			return nil, fmt.Errorf("logfd %d: this descriptor is not open; open it, or use logfile", o.LogFD)
 		}
 		unix.CloseOnExec(o.LogFD)
@@ -205,6 +230,16 @@ func openLog(o *options.Options, onStdio, detaching bool) (*logging.Log, error) 
 		c.Quiet = detaching && !o.UpDetach && !o.Dump
 	}
 	return logging.New(c), nil
+}
+
+func unwritable(option string, err error) string {
+	return fmt.Sprintf("%s: %v; the link goes on, and the file is opened once it can be", option, err)
+}
+
+// isInherited reports whether our parent opened fd. All of our own are close-on-exec.
+func isInherited(fd int) bool {
+	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+	return err == nil && flags&unix.FD_CLOEXEC == 0
 }
 
 func sameFile(a, b int) bool {

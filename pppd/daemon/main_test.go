@@ -230,8 +230,8 @@ func TestPersistOutlastsTheDevice(t *testing.T) {
 	b.plug()
 	b.answer()
 	b.await(t, "calls", "ip-up \nip-down \nip-up \n")
-	ip(t, "link del ppp0")
-	b.wantExit(cmd, exitFatal)
+	must(t, cmd.Process.Signal(syscall.SIGTERM))
+	b.wantExit(cmd, exitSignal)
 }
 
 func TestOrders(t *testing.T) {

@@ -7,9 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
+	"net/netip"
 	"os"
-	"strconv"
-	"strings"
 
 	"github.com/sirupsen/logrus"
 
@@ -18,11 +18,12 @@ import (
 	"pppq/pppd/daemon/internal/hooks"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/route"
+	"pppq/pppd/daemon/internal/rtnl"
 	"pppq/pppd/daemon/internal/tun"
 )
 
 var causeInterfaceLost = &pppd.Cause{
-	Reason: pppd.ReasonHost, Text: "The network interface was deleted", Advice: "start the daemon again",
+	Reason: pppd.ReasonHost, Text: "The network interface was deleted, and cannot be made again", Advice: "start the daemon again",
 }
 
 // A network is the host side of an ordinary link: the kernel's, behind a TUN
@@ -39,11 +40,14 @@ type network struct {
 	ipv4, ipv6 family
 	proxy      *route.Proxy
 	verdict    lqm.Quality
-	lost       bool // someone has deleted the interface
+	lost       bool // the interface is gone for good
+	preparing  int  // counts the hooks that must end before traffic passes
+	renamed    func(name string)
 
 	call *callEvents // nil between calls
-	// In this call, a network protocol has come up; and traffic could pass.
-	wasUp, wasAnnounced bool
+	// In this call, net-pre-up was queued; a network protocol has come up; and
+	// traffic could pass.
+	ranNetPreUp, wasUp, wasAnnounced bool
 }
 
 // A family is the state of one IP version.
@@ -51,7 +55,8 @@ type family struct {
 	pppd.Network      // as last agreed
 	addressed    bool // the interface has the address
 	announced    bool // its up hook has run, and so its down hook must
-	changes      int  // counts ups and downs, so that a late ip-pre-up is noticed
+	open         bool // its control protocol is open
+	standsBy     bool // it keeps its address and route between calls, for demand
 
 	wantRoute bool // the options ask for a default route
 	hasRoute  bool // and no other route keeps it out
@@ -62,16 +67,19 @@ type family struct {
 }
 
 func newNetwork(o *options.Options, log logrus.FieldLogger, l *loop, t *tun.Interface, s *scripts) *network {
-	index := t.Index()
+	index, metric6 := t.Index(), o.Metric6
+	if metric6 < 0 {
+		metric6 = o.Metric
+	}
 	n := &network{
-		opt: o, log: log, loop: l, tun: t, scripts: s, traffic: newTraffic(),
+		opt: o, log: log, loop: l, tun: t, scripts: s, traffic: newTraffic(o.Traffic), renamed: func(string) {},
 		ipv4: family{
 			lane: hooks.IPv4, upHook: options.IPUp, downHook: options.IPDown,
 			wantRoute: o.DefaultRoute, route: route.Default{Interface: index, Metric: o.Metric},
 		},
 		ipv6: family{
 			lane: hooks.IPv6, upHook: options.IPv6Up, downHook: options.IPv6Down,
-			wantRoute: o.DefaultRoute6, route: route.Default{Interface: index, Metric: o.Metric, IPv6: true},
+			wantRoute: o.DefaultRoute6, route: route.Default{Interface: index, Metric: metric6, IPv6: true},
 		},
 	}
 	n.iface = pppd.NewInterface(linkHost{n})
@@ -93,16 +101,9 @@ func (h linkHost) Deliver(packet []byte) error { return h.n.traffic.deliver(h.n.
 
 // forward passes the kernel's packets to the link, until the interface is closed.
 func (n *network) forward(context.Context) {
-	if err := n.traffic.forward(n.tun, n.iface); errors.Is(err, os.ErrClosed) {
-		return
+	if err := n.traffic.forward(n.tun, n.iface); !errors.Is(err, os.ErrClosed) {
+		n.loop.do(n.remake)
 	}
-	n.loop.do(func() {
-		n.lost = true
-		n.traffic.want()
-		if n.call != nil {
-			n.call.hangUp(causeInterfaceLost)
-		}
-	})
 }
 
 func (n *network) isLost() bool { return n.lost }
@@ -112,15 +113,22 @@ func (n *network) newLink(line io.ReadWriteCloser, cfg pppd.Config) (*pppd.Link,
 }
 
 func (n *network) beginCall(events callEvents) {
-	n.call, n.wasUp, n.wasAnnounced = &events, false, false
+	n.call, n.ranNetPreUp, n.wasUp, n.wasAnnounced = &events, false, false, false
+	n.remake()
 	if n.lost {
 		events.hangUp(causeInterfaceLost)
+	}
+	n.traffic.resetCounts()
+	if n.scripts.has(options.NetInit) && !n.opt.Link.Demand {
+		n.prepare(n.scripts.runNet(options.NetInit, nil))
 	}
 }
 
 func (n *network) endCall() (wasUp bool) {
 	n.call = nil
 	n.rankRoute(&n.ipv4)
+	n.rankRoute(&n.ipv6)
+	n.scripts.runNet(options.NetDown, n.scripts.totals())
 	return n.wasUp
 }
 
@@ -130,6 +138,8 @@ func (n *network) addresses() pppd.Network {
 	}
 	return n.ipv6.Network
 }
+
+func (n *network) families() []*family { return []*family{&n.ipv4, &n.ipv6} }
 
 func (n *network) familyOf(agreed pppd.Network) *family {
 	if agreed.Local.Is6() {
@@ -144,8 +154,8 @@ func (n *network) makesCallSucceed(f *family) bool {
 	return f == &n.ipv4 || !n.opt.Link.IPV6CP.Optional || n.opt.Link.IPCP.Disabled
 }
 
-// up gives the interface its address. It comes up only after ip-pre-up, which
-// may be setting up a firewall, and the link does not wait for that.
+// up gives the interface its address. It comes up only after the pre-up hooks,
+// which may be setting up a firewall, and the link does not wait for those.
 func (n *network) up(agreed pppd.Network) error {
 	f := n.familyOf(agreed)
 	if f == &n.ipv6 && agreed.MTU < options.MinIPv6MTU {
@@ -158,36 +168,68 @@ func (n *network) up(agreed pppd.Network) error {
 	if err := n.address(f, agreed); err != nil {
 		return err
 	}
-	n.wasUp = n.wasUp || n.makesCallSucceed(f)
-	f.changes++
+	f.open, n.wasUp = true, n.wasUp || n.makesCallSucceed(f)
+	n.warnOfSharedAddress(agreed)
 	n.scripts.set(networkVariables(agreed))
 	if n.opt.Link.IPCP.AskDNS && len(agreed.DNS) > 0 {
 		n.usePeerDNS(agreed.DNS)
 	}
-	if f == &n.ipv6 || standingBy || !n.hasPreUp() {
-		return n.announce(f)
+	if !n.ranNetPreUp && n.scripts.has(options.NetPreUp) {
+		n.ranNetPreUp = true
+		n.prepare(n.scripts.runNet(options.NetPreUp, nil))
 	}
-	n.traffic.holdIPv4.Store(true) // IPv6 may bring the interface up meanwhile
-	changes, preUpEnded := f.changes, n.scripts.runIP(hooks.PreUp, options.IPPreUp, agreed, nil)
-	n.loop.spawn(func(ctx context.Context) {
-		select {
-		case <-preUpEnded:
-		case <-ctx.Done():
-		}
-		n.loop.do(func() {
-			if f.changes == changes {
-				n.traffic.holdIPv4.Store(false)
-				n.warn(n.announce(f))
-			}
-		})
+	if f == &n.ipv4 && !standingBy && n.scripts.has(options.IPPreUp) {
+		n.prepare(n.scripts.runIP(hooks.PreUp, options.IPPreUp, agreed, nil))
+	}
+	return n.proceed()
+}
+
+// prepare holds all traffic until a hook has ended.
+func (n *network) prepare(ended <-chan struct{}) {
+	n.preparing++
+	n.traffic.held.Store(true)
+	n.loop.when(ended, func() {
+		n.preparing--
+		n.traffic.held.Store(n.preparing > 0)
+		n.followName()
+		n.warn(n.proceed())
 	})
+}
+
+// proceed lets traffic pass, and runs the up hooks, unless a hook is to end first.
+func (n *network) proceed() error {
+	// IPv6 that nobody asked for must not bring the interface up ahead of ip-pre-up.
+	awaitsIPv4 := !n.makesCallSucceed(&n.ipv6) && !n.ipv4.addressed && n.scripts.has(options.IPPreUp)
+	if n.preparing > 0 || awaitsIPv4 {
+		return nil
+	}
+	for _, f := range n.families() {
+		if !f.addressed || f.announced {
+			continue
+		}
+		if err := n.enable(f); err != nil {
+			return err
+		}
+		if f.open {
+			n.announce(f)
+		}
+	}
 	return nil
 }
 
-func (n *network) hasPreUp() bool {
-	path, optional := n.scripts.path(options.IPPreUp)
-	_, err := os.Stat(path)
-	return err == nil || !optional
+// warnOfSharedAddress notices a user who has called on two lines, and was given
+// one address on both.
+func (n *network) warnOfSharedAddress(agreed pppd.Network) {
+	if agreed.PeerName == "" || !agreed.Remote.Is4() {
+		return
+	}
+	peer := netip.PrefixFrom(agreed.Remote, 32)
+	for _, other := range rtnl.Paths(func(p rtnl.Path) bool { return p.To == peer && p.Interface != n.tun.Index() }) {
+		if link, err := net.InterfaceByIndex(other.Interface); err == nil {
+			n.log.Warnf("Peer %q has the address %v, which is already in use on %s; only one line gets its traffic. "+
+				"Give each line an address of its own, as with /BITS+ in the secrets file", agreed.PeerName, agreed.Remote, link.Name)
+		}
+	}
 }
 
 func (n *network) address(f *family, agreed pppd.Network) error {
@@ -201,31 +243,23 @@ func (n *network) address(f *family, agreed pppd.Network) error {
 	return nil
 }
 
-// announce lets traffic pass, and runs the up hook.
-func (n *network) announce(f *family) error {
-	if err := n.enable(f); err != nil {
-		return err
-	}
+// announce runs the up hook, and starts the limits on the call.
+func (n *network) announce(f *family) {
 	f.announced = true
 	n.scripts.runIP(f.lane, f.upHook, f.Network, nil)
 	if !n.wasAnnounced && n.makesCallSucceed(f) {
 		n.wasAnnounced = true
 		n.call.up()
-		n.traffic.touch()
-		n.watchIdle(*n.call)
+		n.traffic.limit(n.loop, *n.call, n.opt.Idle)
 	}
-	return nil
 }
 
-// down undoes up. On demand, IPv4 keeps its address and route, to catch the
-// packet that starts the next call.
+// down undoes up. On demand the address and the route stay, to catch the packet
+// that starts the next call.
 func (n *network) down(agreed pppd.Network) {
 	f := n.familyOf(agreed)
-	f.changes++
-	if f == &n.ipv4 {
-		n.traffic.holdIPv4.Store(false)
-	}
-	if !n.opt.Link.Demand || f == &n.ipv6 {
+	f.open = false
+	if !f.standsBy {
 		n.unaddress(f)
 	}
 	if !n.ipv4.addressed && !n.ipv6.addressed {
@@ -245,16 +279,15 @@ func (n *network) unaddress(f *family) {
 	}
 }
 
-func (n *network) close() { n.unaddress(&n.ipv4) }
+func (n *network) close() {
+	for _, f := range n.families() {
+		f.standsBy = false
+		n.unaddress(f)
+	}
+}
 
 func (n *network) warn(err error) {
 	if err != nil && !n.lost {
 		n.log.Warn(err)
 	}
-}
-
-// unitOf returns the N of pppN, and 0 for any other name.
-func unitOf(iface string) int {
-	unit, _ := strconv.Atoi(strings.TrimPrefix(iface, "ppp"))
-	return max(unit, 0)
 }

@@ -26,13 +26,14 @@ var agreed = pppd.Network{Local: netip.MustParseAddr("10.1.0.1"), Remote: netip.
 func startNetwork(t *testing.T, args string) (*network, etc) {
 	needKernel(t)
 	dir := etc(t.TempDir())
+	t.Setenv("PPPQ_RUN", t.TempDir())
 	o, err := options.Read(strings.Fields(args), options.Sources{Etc: string(dir)})
 	must(t, err)
 	iface, err := tun.Create("wan")
 	must(t, err)
 	log, _ := test.NewNullLogger()
 	runner := hooks.NewRunner(log, time.Hour)
-	n := newNetwork(o, log, newLoop(), iface, newScripts(o, runner, "wan"))
+	n := newNetwork(o, log, newLoop(), iface, newScripts(o, runner, "wan", 0))
 	n.scripts.begin(&transport.Line{})
 	n.scripts.set(variables{"DEVICE": "/dev/modem"})
 	n.beginCall(callEvents{ctx: t.Context(), up: func() {}})
@@ -106,7 +107,10 @@ func TestRouteReturnsWhenAPolicyWithdrawsItsVerdict(t *testing.T) {
 }
 
 func TestExistingDefaultRoute(t *testing.T) {
-	for args, want := range map[string]string{"": "lan", "defaultroute-metric 0": "lan", "replacedefaultroute": "wan"} {
+	for args, want := range map[string]string{
+		"": "lan", "defaultroute-metric 0": "lan", "replacedefaultroute": "wan",
+		"replacedefaultroute defaultroute-metric 50": "wan",
+	} {
 		t.Run(args, func(t *testing.T) {
 			addLAN(t, "0")
 			n, _ := startNetwork(t, "defaultroute lqm-action demote "+args)
@@ -176,7 +180,7 @@ func TestHooks(t *testing.T) {
 func TestDemandKeepsARouteToCallOn(t *testing.T) {
 	addLAN(t, "200")
 	n, _ := startNetwork(t, "demand defaultroute defaultroute-metric 100 lqm-action suspend")
-	must(t, n.standBy(pppd.IPCPConfig{}))
+	must(t, n.standBy(pppd.IPCPConfig{}, pppd.IPV6CPConfig{}))
 	wantUplink(t, "before the call", "wan")
 	must(t, n.up(agreed))
 	if got := ip(t, "-4 -brief addr show dev wan"); !strings.HasSuffix(got, "UNKNOWN 10.1.0.1 peer 10.1.0.2/32") {

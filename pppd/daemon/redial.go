@@ -40,7 +40,7 @@ func (d *daemon) keepCalling() exitStatus {
 		}
 		d.started()
 		wait := d.recovery.climb(c)
-		if status != exitIdle && !d.stages.quitting {
+		if status != exitIdle && status != exitTrafficLimit && !d.stages.quitting {
 			d.holdOff(wait, began)
 			d.host.flush() // what waited for a call that failed must not start the next
 		}

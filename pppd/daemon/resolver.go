@@ -7,12 +7,17 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+
+	"pppq/internal/socket"
 )
 
 // usePeerDNS leaves the peer's name servers where hooks expect them. The
 // machine's own resolver is theirs to change.
 func (n *network) usePeerDNS(servers []netip.Addr) {
 	n.scripts.set(variables{"USEPEERDNS": "1"})
+	if n.opt.NoResolvConf {
+		return
+	}
 	var text []byte
 	for _, server := range servers {
 		text = append(text, "nameserver "+server.String()+"\n"...)
@@ -31,7 +36,7 @@ func (n *network) usePeerDNS(servers []netip.Addr) {
 		return path, err
 	}
 	if _, err := write(n.opt.Etc); err != nil {
-		if path, again := write(runDir("/run/pppq")); again == nil {
+		if path, again := write(socket.Dirs()[0]); again == nil {
 			n.log.Warnf("Failed to create resolv.conf (%v); the name servers are in %s", err, path)
 		} else {
 			n.log.Warnf("Failed to create resolv.conf (%v); hooks still get DNS1 and DNS2", err)

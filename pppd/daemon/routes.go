@@ -15,6 +15,9 @@ func (n *network) enable(f *family) error {
 		return err
 	}
 	if f.wantRoute && !f.hasRoute {
+		if n.opt.ReplaceDefaultRoute && f == &n.ipv4 {
+			f.route.Overtake()
+		}
 		rival, err := f.route.Rival()
 		n.warn(err)
 		switch {

@@ -13,11 +13,13 @@ import (
 	"strings"
 	"time"
 
+	"pppq/internal/socket"
 	"pppq/pppd"
 	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/hooks"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/transport"
+	"pppq/pppd/daemon/internal/tun"
 )
 
 // variables is an environment. Its values reach scripts as they are, and never
@@ -45,14 +47,17 @@ type scripts struct {
 	opt    *options.Options
 	runner *hooks.Runner
 	iface  string
+	unit   int
+	// queued, if set, is told of each hook, with a channel that closes at its end.
+	queued func(ended <-chan struct{})
 
 	line    *transport.Line // of the latest call
 	started time.Time       // when its negotiation began
 	env     variables
 }
 
-func newScripts(o *options.Options, runner *hooks.Runner, iface string) *scripts {
-	s := &scripts{opt: o, runner: runner, iface: iface}
+func newScripts(o *options.Options, runner *hooks.Runner, iface string, unit int) *scripts {
+	s := &scripts{opt: o, runner: runner, iface: iface, unit: unit}
 	s.reset(o.Line.Device, o.Line.Port.Speed)
 	return s
 }
@@ -61,10 +66,10 @@ func (s *scripts) reset(device string, speed int) {
 	const ptySpeed = 38400 // what pppd reports for a line that has no speed
 	me := account()
 	s.env = variables{
-		"IFNAME": s.iface, "UNIT": strconv.Itoa(unitOf(s.iface)), "DEVICE": device, "SPEED": strconv.Itoa(cmp.Or(speed, ptySpeed)),
+		"IFNAME": s.iface, "UNIT": strconv.Itoa(s.unit), "DEVICE": device, "SPEED": strconv.Itoa(cmp.Or(speed, ptySpeed)),
 		"PPPD_PID": strconv.Itoa(os.Getpid()), "ORIG_UID": me.Uid, "PPPLOGNAME": me.Username,
 	}
-	for name, value := range map[string]string{"LINKNAME": s.opt.LinkName, "CALL_FILE": s.opt.Call} {
+	for name, value := range map[string]string{"LINKNAME": s.opt.LinkName, "CALL_FILE": s.opt.Call, "REMOTENUMBER": s.opt.Auth.RemoteNumber} {
 		if value != "" {
 			s.env[name] = value
 		}
@@ -113,7 +118,49 @@ func (s *scripts) run(lane hooks.Lane, h options.Hook, extra variables, args fun
 	maps.Copy(env, extra)
 	hook := hooks.Hook{Args: args(s.env["DEVICE"], s.env["SPEED"]), Env: env.list(s.opt.Env)}
 	hook.Path, hook.Optional = s.path(h)
-	return s.runner.Run(lane, hook)
+	s.noteQualityHook(h)
+	ended := s.runner.Run(lane, hook)
+	if s.queued != nil {
+		s.queued(ended)
+	}
+	return ended
+}
+
+// has reports whether there is a script to run for h.
+func (s *scripts) has(h options.Hook) bool {
+	path, optional := s.path(h)
+	_, err := os.Stat(path)
+	return err == nil || !optional
+}
+
+// badMark is a file that exists from lqm-bad until lqm-good. What the first has
+// moved outlasts this daemon, so the next on the same link must run the second.
+// A reboot undoes both.
+func (s *scripts) badMark() string {
+	l := s.opt.Line
+	link := cmp.Or(s.opt.LinkName, s.opt.Interface, s.opt.Call, l.Device, l.Socket, tun.UnitName(s.unit))
+	return filepath.Join(socket.Dirs()[0], strings.ReplaceAll(strings.TrimPrefix(link, "/"), "/", ".")+".lqm-bad")
+}
+
+func (s *scripts) noteQualityHook(h options.Hook) {
+	switch {
+	case h == options.LQMBad && (s.has(h) || s.has(options.LQMGood)):
+		_ = os.WriteFile(s.badMark(), nil, 0o644) // serveStatus has warned of such a folder
+	case h == options.LQMGood:
+		_ = os.Remove(s.badMark())
+	}
+}
+
+func (s *scripts) owesGoodHook() bool {
+	_, err := os.Stat(s.badMark())
+	return err == nil
+}
+
+// runNet queues net-init, net-pre-up or net-down.
+func (s *scripts) runNet(h options.Hook, extra variables) <-chan struct{} {
+	return s.run(hooks.PreUp, h, extra, func(device, speed string) []string {
+		return []string{s.iface, device, speed, s.opt.IPParam}
+	})
 }
 
 // runIP queues a hook that is called like ip-up.

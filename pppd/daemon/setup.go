@@ -4,11 +4,13 @@ package daemon
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"time"
 
 	"pppq/internal/server"
@@ -31,11 +33,12 @@ func (d *daemon) setUp(plugins []Plugin) error {
 		}
 	}
 	d.describeOptions()
-	if err := d.install(plugins); err != nil {
+	if err := d.install(append(plugins, d.roundTripKeeper())); err != nil {
 		return err
 	}
-	if err := d.openFiles(); err != nil {
-		return err
+	d.openFiles()
+	if os.Getpid() == 1 {
+		d.loop.spawn(hooks.ReapOrphans)
 	}
 	d.config.Log = d.log.Logger
 	d.config.OnRecord = func(r control.Record) { d.loop.do(func() { d.record(r) }) }
@@ -62,11 +65,17 @@ func (d *daemon) setUpNetwork() error {
 	n := newNetwork(d.opt, d.log, d.loop, iface, d.scripts)
 	d.host = n
 	d.atExit(n.close)
+	if err := n.joinVRF(); err != nil {
+		return err
+	}
+	n.renamed = func(name string) { d.name, d.journal.iface = name, name }
 	d.loop.spawn(n.forward)
+	mender := startMender(n)
 	if d.config.Demand {
-		if err := n.standBy(d.config.IPCP); err != nil {
+		if err := n.standBy(d.config.IPCP, d.config.IPV6CP); err != nil {
 			return err
 		}
+		mender.expected, _ = mender.inspect()
 	}
 	if !d.opt.UpNotify {
 		d.systemd.notify("READY=1")
@@ -103,7 +112,8 @@ func (d *daemon) startServices() {
 
 	runner := hooks.NewRunner(d.log, hookPatience)
 	d.atExit(func() { d.loop.await(func() { runner.Close(d.opt.ChildTimeout) }) })
-	d.scripts = newScripts(d.opt, runner, d.name)
+	d.scripts = newScripts(d.opt, runner, d.name, d.unit)
+	d.ranBadHook = d.scripts.owesGoodHook()
 }
 
 func (d *daemon) describeOptions() {
@@ -120,25 +130,21 @@ func (d *daemon) describeOptions() {
 	}
 }
 
-func (d *daemon) openFiles() error {
-	file, err := d.appendTo("lqm-log", d.opt.QualityLog, 0o644)
-	if err != nil {
-		return err
-	}
+func (d *daemon) openFiles() {
+	file := d.appendTo("lqm-log", d.opt.QualityLog, 0o644)
 	d.journal.keepIn(file, func(n int) { d.log.Warnf("lqm-log: %d events came too fast and were left out", n) })
 	d.atExit(d.journal.events.Flush)
-	d.recording, err = d.appendTo("record", d.opt.Line.Record, 0o600)
-	return err
+	d.recording = d.appendTo("record", d.opt.Line.Record, 0o600)
 }
 
 // appendTo returns nil if the option was not given.
-func (d *daemon) appendTo(option, path string, perm fs.FileMode) (*spool.Spool, error) {
+func (d *daemon) appendTo(option, path string, perm fs.FileMode) *spool.Spool {
 	if path == "" {
-		return nil, nil
+		return nil
 	}
 	file, err := spool.OpenFile(path, perm)
 	if err != nil {
-		return nil, failf(exitOptions, "%s: %w; check the folder and its permissions", option, err)
+		d.log.Warn(unwritable(option, err))
 	}
 	s := spool.New(file, func(err error, dropped int) {
 		if err != nil {
@@ -148,19 +154,18 @@ func (d *daemon) appendTo(option, path string, perm fs.FileMode) (*spool.Spool, 
 		}
 	})
 	d.atExit(s.Close)
-	return s, nil
+	return s
 }
 
 func (d *daemon) createInterface() (*tun.Interface, error) {
-	const firstFree = "ppp%d"
-	name := firstFree
-	if d.opt.Unit >= 0 {
-		name = "ppp" + strconv.Itoa(d.opt.Unit)
+	wanted := d.opt.Unit
+	if n, err := strconv.Atoi(strings.TrimPrefix(d.opt.Interface, "ppp")); err == nil && d.opt.Interface == tun.UnitName(n) {
+		wanted = n
 	}
-	iface, err := tun.Create(cmp.Or(d.opt.Interface, name))
-	if errors.Is(err, tun.ErrNameTaken) && d.opt.Interface == "" && d.opt.Unit >= 0 {
-		d.log.Warnf("Couldn't allocate PPP unit %d as it is already in use", d.opt.Unit)
-		iface, err = tun.Create(firstFree)
+	d.unit = tun.ClaimUnit(wanted)
+	iface, err := tun.Create(cmp.Or(d.opt.Interface, tun.UnitName(d.unit)))
+	if err == nil && d.opt.Unit >= 0 && d.unit != wanted {
+		d.log.Warnf("Couldn't allocate PPP unit %d as it is already in use", wanted)
 	}
 	switch {
 	case errors.Is(err, fs.ErrPermission):
@@ -176,7 +181,7 @@ func (d *daemon) createInterface() (*tun.Interface, error) {
 
 // setUpAddresses settles what depends on the interface.
 func (d *daemon) setUpAddresses(iface *tun.Interface) {
-	d.config.IPCP.StandIn = placeholder(64, iface.Name())
+	d.config.IPCP.StandIn = placeholder(64, d.unit)
 	if c := &d.config.IPV6CP; c.Enabled && !d.config.IPCP.Disabled && !iface.HasIPv6() {
 		c.Enabled = false
 		if !c.Optional {
@@ -199,15 +204,33 @@ func (d *daemon) serveStatus() {
 }
 
 func (d *daemon) writePIDFiles() {
-	write := func(file string, lines ...string) {
-		if remove, err := pidfile.Write(filepath.Join(runDir("/var/run"), file), lines...); err != nil {
-			d.log.Warnf("Failed to create pid file: %v", err)
-		} else {
-			d.atExit(remove)
-		}
+	d.keepPIDFile(d.name + ".pid")
+	switch name := d.opt.LinkName; {
+	case strings.Contains(name, "/"):
+		d.log.Warnf("Failed to create pid file: linkname %s has a / in it", name)
+	case name != "":
+		d.keepPIDFile("ppp-"+name+".pid", d.name)
 	}
-	write(d.name + ".pid")
-	if d.opt.LinkName != "" {
-		write("ppp-"+d.opt.LinkName+".pid", d.name)
+}
+
+// keepPIDFile tries again until it succeeds, as the file may be that of a daemon
+// that is on its way out.
+func (d *daemon) keepPIDFile(file string, lines ...string) {
+	const retry = 5 * time.Second
+	ctx, stop := context.WithCancel(context.Background())
+	remove := func() {}
+	d.atExit(func() { stop(); remove() })
+	var write func() error
+	write = func() error {
+		undo, err := pidfile.Write(filepath.Join(runDir("/var/run"), file), lines...)
+		if err == nil {
+			remove = undo
+		} else {
+			d.loop.after(ctx, retry, func() { _ = write() })
+		}
+		return err
+	}
+	if err := write(); err != nil {
+		d.log.Warnf("Failed to create pid file: %v", err)
 	}
 }

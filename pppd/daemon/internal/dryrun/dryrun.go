@@ -10,7 +10,6 @@ import (
 	"pppq/pppd"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/pinfile"
-	"pppq/pppd/daemon/internal/secrets"
 	"pppq/serialio/chat"
 )
 
@@ -42,8 +41,7 @@ func Check(o *options.Options) (lines []string, err error) {
 }
 
 func checkSecrets(o *options.Options) (lines []string) {
-	unit := max(o.Unit, 0)
-	files := &secrets.Files{Dir: o.Etc, Path: o.Path, Unit: unit, Warn: func(text string) { lines = append(lines, text) }}
+	files := o.SecretsFiles(max(o.Unit, 0), func(text string) { lines = append(lines, text) })
 	for _, method := range []pppd.AuthMethod{pppd.AuthPAP, pppd.AuthCHAP} {
 		if n := len(files.Secrets(method)); n > 0 {
 			lines = append(lines, fmt.Sprintf("%s: checked; usable lines: %d", files.Name(method), n))

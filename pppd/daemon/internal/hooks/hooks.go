@@ -48,8 +48,6 @@ type Hook struct {
 	Args     []string
 	Env      []string
 	Optional bool // it is no fault if Path does not exist
-	// Ended, if set, is called when the script has ended or is no longer waited for.
-	Ended func()
 }
 
 type job struct {
@@ -107,9 +105,6 @@ func (r *Runner) Run(lane Lane, h Hook) <-chan struct{} {
 }
 
 func (r *Runner) run(lane Lane, h Hook) {
-	if h.Ended != nil {
-		defer h.Ended()
-	}
 	if _, err := os.Stat(h.Path); h.Optional && errors.Is(err, fs.ErrNotExist) {
 		return
 	}

@@ -20,6 +20,12 @@ type Auth struct {
 	Chosen bool
 	// Guests are the words of allow-ip, whose meaning may depend on the unit.
 	Guests []string
+	// PAPSecrets and CHAPSecrets are empty for the usual files.
+	PAPSecrets, CHAPSecrets string
+	// PasswordFD is the descriptor that gives our secret, or negative.
+	PasswordFD int
+	// RemoteNumber is the peer's telephone number or address, for hooks.
+	RemoteNumber string
 
 	required    bool
 	user        *string
@@ -42,6 +48,11 @@ var authOptions = slices.Concat([]option{
 			to(credential, func(o *Options) **string { return &o.Auth.user })),
 		opt("password "+secretArg, "The secret that we prove it with, in place of the secrets files.",
 			to(credential, func(o *Options) **string { return &o.Link.Auth.Password })),
+		opt("passwordfd N", "Read that secret from descriptor N, up to its end.", to(between(-1, maxDescriptor), func(o *Options) *int { return &o.Auth.PasswordFD })),
+		opt("plugin FILE", "Only passwordfd.so, which is built in. Any other is refused.", nil).adding(),
+		opt("pap-secrets FILE", "Read FILE in place of "+DefaultEtc+"/pap-secrets.", toPath(func(o *Options, path string) { o.Auth.PAPSecrets = path })),
+		opt("chap-secrets FILE", "Read FILE in place of "+DefaultEtc+"/chap-secrets.", toPath(func(o *Options, path string) { o.Auth.CHAPSecrets = path })),
+		opt("remotenumber NUMBER", "The peer's telephone number or address, for hooks.", to(text, func(o *Options) *string { return &o.Auth.RemoteNumber })),
 		opt("name NAME", "Our name as a server. The default is the host's.", to(text, func(o *Options) *string { return &o.Link.Auth.Name })),
 		opt("domain NAME", "Add this domain to the host's name.", to(text, func(o *Options) *string { return &o.Auth.domain })),
 		opt("usehostname", "Use the host's name, whatever name says.", do(func(o *Options) { o.Auth.useHostname = true })),
@@ -91,6 +102,11 @@ func allowAddress(o *Options, word string) error {
 	o.Auth.Guests = append(o.Auth.Guests, word)
 	_, err := secrets.ParseRule(word, 0)
 	return err
+}
+
+// SecretsFiles returns the reader of the secrets files for a unit.
+func (o *Options) SecretsFiles(unit int, warn func(string)) *secrets.Files {
+	return &secrets.Files{Dir: o.Etc, PAP: o.Auth.PAPSecrets, CHAP: o.Auth.CHAPSecrets, Path: o.Path, Unit: unit, Warn: warn}
 }
 
 func (o *Options) settleAuth() {

@@ -2,11 +2,13 @@ package options
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"pppq/lcp/fsm"
@@ -25,7 +27,10 @@ var ipv6Options = slices.Concat([]option{
 		do(func(o *Options) { wantIPv6(o); o.identifiersFromIPv4 = true })),
 	opt("ipv6cp-use-persistent", "Make our identifier from an Ethernet address of this machine. Implies +ipv6.",
 		do(func(o *Options) { wantIPv6(o); o.identifierFromMAC = true })),
+	opt("ipv6cp-use-remotenumber", "Make the peer's identifier from remotenumber: a MAC address, an IP address or a telephone number.",
+		do(func(o *Options) { o.identifierFromNumber = true })),
 	opt("defaultroute6", "Add an IPv6 default route through the link, unless there is one.", do(func(o *Options) { o.DefaultRoute6 = true })),
+	opt("defaultroute6-metric N", "That route's metric. The default is defaultroute-metric.", to(between(-1, maxMetric), func(o *Options) *int { return &o.Metric6 })),
 	opt("nodefaultroute6|-defaultroute6", "Add no IPv6 default route. This is the default.", do(func(o *Options) { o.DefaultRoute6 = false })),
 }, limits("ipv6cp", func(o *Options) *fsm.Limits { return &o.Link.IPV6CP.Limits }))
 
@@ -63,6 +68,9 @@ func (o *Options) settleIPv6() error {
 			o.Warnings = append(o.Warnings, "ipv6cp-use-persistent found no Ethernet address, so the identifier is random")
 		}
 	}
+	if o.identifierFromNumber {
+		c.Remote = cmp.Or(c.Remote, numberIdentifier(o.Auth.RemoteNumber))
+	}
 	if o.identifiersFromIPv4 {
 		c.Local, c.Remote = cmp.Or(c.Local, identifier(v4.Local.AsSlice())), cmp.Or(c.Remote, identifier(v4.Remote.AsSlice()))
 	}
@@ -79,13 +87,32 @@ func identifier(tail []byte) netip.Addr {
 	return netip.AddrFrom16(b)
 }
 
-// persistentIdentifier is the modified EUI-64 of RFC 5072 §4.1.
 func persistentIdentifier() netip.Addr {
 	all, _ := net.Interfaces()
 	for _, i := range all {
-		if mac := i.HardwareAddr; len(mac) == 6 {
-			return identifier([]byte{mac[0] ^ 0x02, mac[1], mac[2], 0xff, 0xfe, mac[3], mac[4], mac[5]})
+		if len(i.HardwareAddr) == 6 {
+			return macIdentifier(i.HardwareAddr)
 		}
+	}
+	return netip.Addr{}
+}
+
+// macIdentifier is the modified EUI-64 of RFC 5072 §4.1.
+func macIdentifier(mac net.HardwareAddr) netip.Addr {
+	return identifier([]byte{mac[0] ^ 0x02, mac[1], mac[2], 0xff, 0xfe, mac[3], mac[4], mac[5]})
+}
+
+// numberIdentifier returns the zero Addr for a number of no known form.
+func numberIdentifier(number string) netip.Addr {
+	if mac, _ := net.ParseMAC(number); len(mac) == 6 {
+		return macIdentifier(mac)
+	}
+	if addr, err := netip.ParseAddr(number); err == nil {
+		octets := addr.AsSlice()
+		return identifier(octets[max(len(octets)-8, 0):])
+	}
+	if n, err := strconv.ParseUint(strings.TrimPrefix(number, "+"), 10, 64); err == nil && n != 0 {
+		return identifier(binary.BigEndian.AppendUint64(nil, n))
 	}
 	return netip.Addr{}
 }

@@ -2,6 +2,7 @@ package options
 
 import (
 	"cmp"
+	"math"
 	"net/netip"
 	"slices"
 	"strings"
@@ -21,6 +22,7 @@ var networkOptions = slices.Concat([]option{
 	opt("ipcp-accept-remote", "Let the peer overrule its own address.", do(func(o *Options) { o.Link.IPCP.AcceptRemote = true })),
 	opt("noremoteip", "Do without an address for the peer, and do not hold it to one that is given.", do(func(o *Options) { o.Link.IPCP.NoRemote = true })),
 	opt("usepeerdns", "Ask the peer for name servers, and write them to /etc/ppp/resolv.conf.", do(func(o *Options) { o.Link.IPCP.AskDNS = true })),
+	opt("noresolvconf", "With usepeerdns, write no file. Hooks still get the servers.", do(func(o *Options) { o.NoResolvConf = true })),
 	opt("ms-dns|dns-addr ADDRESS", "A name server to give the peer: first the primary, then the secondary.",
 		server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.DNS })).adding(),
 	opt("ms-wins ADDRESS", "Likewise a WINS server.", server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.WINS })).adding(),
@@ -28,12 +30,13 @@ var networkOptions = slices.Concat([]option{
 }, limits("ipcp", func(o *Options) *fsm.Limits { return &o.Link.IPCP.Limits }), []option{
 	opt("ifname NAME", "The interface's name. The default is the first free one of ppp0, ppp1 and so on.",
 		to(interfaceName, func(o *Options) *string { return &o.Interface })),
-	opt("unit N", "Name the interface pppN, if that is free.", to(count, func(o *Options) *int { return &o.Unit })),
+	opt("unit N", "Be unit N, and name the interface pppN, if that is free.", to(between(-1, math.MaxInt32), func(o *Options) *int { return &o.Unit })),
+	opt("vrf NAME", "Put the interface, and its routes, in this VRF.", to(interfaceName, func(o *Options) *string { return &o.VRF })),
 	opt("defaultroute", "Add a default route through the link, unless there is one.", do(func(o *Options) { o.DefaultRoute = true })),
 	opt("nodefaultroute|-defaultroute", "Add no default route. This is the default.", do(func(o *Options) { o.DefaultRoute = false })),
 	opt("defaultroute-metric N", "The default route's metric. Only a route with the same metric then keeps ours out.",
 		to(between(-1, maxMetric), func(o *Options) *int { return &o.Metric })),
-	opt("replacedefaultroute", "With defaultroute, go ahead of the default route that is there.", do(func(o *Options) { o.ReplaceDefaultRoute = true })),
+	opt("replacedefaultroute", "With defaultroute, go ahead of every default route that is there, whatever its metric.", do(func(o *Options) { o.ReplaceDefaultRoute = true })),
 	opt("noreplacedefaultroute", "Undo replacedefaultroute.", do(func(o *Options) { o.ReplaceDefaultRoute = false })),
 	opt("proxyarp", "Answer ARP for the peer on the LAN whose subnet holds its address.", do(func(o *Options) { o.ProxyARP = true })),
 	opt("noproxyarp|-proxyarp", "Undo proxyarp.", do(func(o *Options) { o.ProxyARP = false })),
@@ -49,7 +52,7 @@ func setAddresses(o *Options, word string) error {
 		return err
 	}
 	remote, err := unicast(right)
-	if _, notNumeric := netip.ParseAddr(right); notNumeric != nil && remote.IsValid() {
+	if _, notNumeric := netip.ParseAddr(dottedDecimal(right)); notNumeric != nil && remote.IsValid() {
 		o.Auth.remoteHost = right
 	}
 	o.Link.IPCP.Local = cmp.Or(local, o.Link.IPCP.Local)

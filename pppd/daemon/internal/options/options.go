@@ -28,15 +28,20 @@ type Options struct {
 	Auth  Auth
 	Modem Modem
 
+	Traffic Traffic
+
 	Interface string // a name, or empty for pppN
 	Unit      int    // the N to try first, or -1
+	VRF       string
 	LinkName  string
 	Call      string // the last peers file named
 
 	DefaultRoute, DefaultRoute6 bool
 	ReplaceDefaultRoute         bool
 	Metric                      int // negative if not given
+	Metric6                     int // for IPv6; negative to use Metric
 	ProxyARP, KernelTuning      bool
+	NoResolvConf                bool
 
 	Persist    bool
 	Holdoff    time.Duration
@@ -54,12 +59,14 @@ type Options struct {
 	Debug                        bool
 	LogFD                        int // negative for none
 	LogFile                      string
-	QualityLog                   string
+	QualityLog, RTTFile          string
 
 	Dump, DryRun, Help, Version bool
 	// Notes name the options that have no effect here, and Warnings what is
 	// probably a mistake. Both are for the log.
 	Notes, Warnings []string
+	// Lacks is one of those warnings, if pppd would have honoured what it is about.
+	Lacks error
 
 	// SecretArgs are the positions of secrets among the arguments.
 	SecretArgs []int
@@ -68,6 +75,7 @@ type Options struct {
 
 	settings                               []setting
 	identifiersFromIPv4, identifierFromMAC bool
+	identifierFromNumber                   bool
 	noVJ, noCCP                            bool
 	holdoffGiven                           bool
 }
@@ -90,6 +98,9 @@ type Hook string
 
 // The hooks.
 const (
+	NetInit  Hook = "net-init"
+	NetPreUp Hook = "net-pre-up"
+	NetDown  Hook = "net-down"
 	IPPreUp  Hook = "ip-pre-up"
 	IPUp     Hook = "ip-up"
 	IPDown   Hook = "ip-down"
@@ -109,8 +120,11 @@ func defaults(etc string) *Options {
 		Etc:          etc,
 		Link:         link,
 		Line:         Line{Port: serialio.Config{Modem: true}, ConnectDelay: time.Second},
+		Auth:         Auth{PasswordFD: -1},
+		Traffic:      Traffic{Check: time.Second},
 		Unit:         -1,
 		Metric:       -1,
+		Metric6:      -1,
 		MaxFail:      10,
 		Scripts:      map[Hook]string{},
 		Env:          map[string]*string{},
@@ -143,9 +157,6 @@ func (o *Options) settle() error {
 		const xon, xoff = 0x11, 0x13
 		o.Link.LCP.ACCM |= 1<<xon | 1<<xoff
 		o.Link.LCP.Escape = append(o.Link.LCP.Escape, xon, xoff)
-	}
-	if o.Link.Demand && o.Link.IPCP.Disabled {
-		return errors.New("demand needs IPv4 to wait for traffic on; remove noip or demand")
 	}
 	if o.Link.Echo.Failure > 0 && o.Link.Echo.Interval == 0 && !o.Link.Echo.Forbidden {
 		o.Warnings = append(o.Warnings, "lcp-echo-failure does nothing without lcp-echo-interval")

@@ -1,6 +1,7 @@
 package options
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -40,40 +41,55 @@ func Read(args []string, from Sources) (*Options, error) {
 	if len(args) == 1 && strings.HasPrefix(args[0], "-") && o.answersAtOnce(args[0]) {
 		return o, nil
 	}
+	err := o.read(args, from)
+	if lack, ok := errors.AsType[LackError](err); ok && o.Pipe != "" {
+		err = lack.error // pppd could not read the pipe again
+	}
+	if err != nil {
+		return nil, err
+	}
+	return o, nil
+}
+
+func (o *Options) read(args []string, from Sources) error {
 	r := reader{Options: o}
 	if err := r.optionalFile(filepath.Join(o.Etc, "options")); err != nil {
-		return nil, err
+		return err
 	}
 	if rc := filepath.Join(from.Home, ".ppprc"); from.Home != "" && exists(rc) {
 		if err := r.file(rc); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	site := r.take()
 	if err := r.arguments(args); err != nil {
-		return nil, err
+		return err
 	}
 	command := r.take()
 	perDevice, err := r.deviceFile(deviceOf(slices.Concat(site, command), from.Terminal))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	o.settings = slices.Concat(site, perDevice, command)
 	if err := o.apply(); err != nil {
-		return nil, err
+		return err
 	}
-	return o, o.settle()
+	return o.settle()
 }
 
 // answersAtOnce serves --help and --version even if a file is at fault.
 func (o *Options) answersAtOnce(word string) bool {
 	o.Help = word == "--help" || word == "-h"
-	o.Version = word == "--version"
+	o.Version = word == "--version" || word == "-v"
 	return o.Help || o.Version
 }
 
 func (o *Options) apply() error {
 	for _, s := range o.settings {
+		if nearest := s.nearest(); nearest != s.value {
+			o.Warnings = append(o.Warnings, s.errorf("%s is taken as %s", s.spelled(s.word), nearest).Error())
+			s.value = nearest
+		}
 		if s.set == nil {
 			if note := "Option " + s.name + " has no effect: " + s.doc; s.class == harmless && !slices.Contains(o.Notes, note) {
 				o.Notes = append(o.Notes, note)

@@ -166,11 +166,12 @@ func TestErrorsNameTheOptionAndTheNextStep(t *testing.T) {
 		"require-mppe":                        "'require-mppe' is not supported: there is no MPPE",
 		"nic-eth0":                            "no PPPoE",
 		"/dev/ttyZ notty":                     "give only one",
-		"mru 127":                             "mru 127: want a whole number from 128 to 16384",
+		"mtu 127":                             "mtu 127: want a whole number from 128 to 16384",
 		"escape 5e":                           "escape 5e: 0x5e cannot be escaped",
 		"asyncmap 100000000":                  "asyncmap 100000000: want",
 		"ifname a/b":                          "ifname a/b: want",
-		"linkname ../x":                       "linkname ../x: want",
+		"plugin rp-pppoe.so eth0":             "C plugins cannot be loaded",
+		"pass-filter vlan":                    `"vlan" is not supported`,
 		"10.0.0.256:":                         "10.0.0.256 is not an IPv4 address",
 		"127.0.0.1:":                          "loopback",
 		"lqm-policy 6/5":                      "lqm-policy 6/5: want K/N",
@@ -211,5 +212,17 @@ func TestInEffect(t *testing.T) {
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q\nwant %q", got, want)
+	}
+}
+
+func TestOddValuesThatPppdAccepts(t *testing.T) {
+	o := mustRead(t, nil, "ifname a-very-long-interface holdoff -1 maxfail -1 idle -1 lcp-restart 0 mru 0 linkname a/b unit -2 "+
+		"ipcp-max-configure -1 192.168.001.010:10.1 active-filter vlan")
+	equal(t, "ifname", o.Interface, "a-very-long-int")
+	equal(t, "times", [3]time.Duration{o.Holdoff, o.Idle, o.Link.LCP.Limits.Restart}, [3]time.Duration{0, 0, time.Second})
+	equal(t, "numbers", [4]int{o.MaxFail, o.Link.LCP.MRU, o.Unit, o.Link.IPCP.Limits.MaxConfigure}, [4]int{0, 1500, -1, 1})
+	equal(t, "addresses", o.Link.IPCP.Local.String()+":"+o.Link.IPCP.Remote.String(), "192.168.1.8:10.0.0.1")
+	if warned := strings.Join(o.Warnings, "\n"); !strings.Contains(warned, "mru 0 is taken as 1500") || !strings.Contains(warned, `"vlan"`) {
+		t.Errorf("warned of %s", warned)
 	}
 }

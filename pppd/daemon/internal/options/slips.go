@@ -1,6 +1,7 @@
 package options
 
 import (
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -25,7 +26,7 @@ func (s setting) checkName(w words.Word, last setting) error {
 	case s.option == nil, strings.HasPrefix(s.word, "password:"), strings.HasPrefix(s.word, "password="): // not LOCAL:REMOTE
 		return s.errorf("unrecognized option '%s'; %s", abridged(s.word), suggest(s.word))
 	case s.class == refused:
-		return s.errorf("option '%s' is not supported: %s", s.word, s.doc)
+		return lacking(s.errorf("option '%s' is not supported: %s", s.word, s.doc))
 	}
 	return nil
 }
@@ -39,6 +40,8 @@ func (s setting) checkValue(w words.Word) error {
 		return s.errorf("%w", w.Err)
 	case w.RunsOn && (!mayRunOn || holdsOptions(w.Text)):
 		return s.errorf("%w", words.ErrUnclosed)
+	case s.name == "plugin" && filepath.Base(w.Text) != "passwordfd.so":
+		return lacking(s.errorf("option 'plugin' is not supported for %s: pppd's C plugins cannot be loaded; keep pppd for this link, or write a plugin in Go", abridged(w.Text)))
 	}
 	return nil
 }

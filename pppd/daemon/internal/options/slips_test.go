@@ -134,6 +134,7 @@ func FuzzOptions(f *testing.F) {
 			if err != nil {
 				t.Fatalf("%q: %v", written, err)
 			}
+			o.Traffic.Pass, o.Traffic.Active, again.Traffic.Pass, again.Traffic.Active = nil, nil, nil, nil // functions never compare equal
 			if o.settings, o.Warnings, again.settings, again.Warnings = nil, nil, nil, nil; !reflect.DeepEqual(o, again) {
 				t.Errorf("%q:\n%+v\n%+v", written, o, again)
 			}

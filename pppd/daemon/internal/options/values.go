@@ -2,6 +2,7 @@ package options
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -67,8 +68,11 @@ func between(low, high int) func(string) (int, error) {
 var (
 	count    = between(0, math.MaxInt32)
 	positive = between(1, math.MaxInt32)
-	size     = between(128, 16384)
+	size     = between(minSize, maxSize)
 )
+
+// The limits of mru and mtu.
+const minSize, maxSize = 128, 16384
 
 // attempts is a count that pppd lets be 0, though it always tries once.
 func attempts(value string) (int, error) {
@@ -131,7 +135,7 @@ func host(value string) (netip.Addr, error) {
 	if value == "" || value == "0" || value == "0.0.0.0" {
 		return netip.Addr{}, nil
 	}
-	addr, err := netip.ParseAddr(value)
+	addr, err := netip.ParseAddr(dottedDecimal(value))
 	if err != nil && strings.Trim(value, "0123456789./") != "" {
 		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 		defer cancel()
@@ -147,6 +151,25 @@ func host(value string) (netip.Addr, error) {
 	return addr, nil
 }
 
+// dottedDecimal rewrites the other forms that C's inet_addr reads, such as
+// 192.168.001.010 (which is octal) and 10.1. It leaves any other text alone.
+func dottedDecimal(value string) string {
+	parts := strings.Split(value, ".")
+	var address uint64
+	for i, part := range parts {
+		bits := 8
+		if i == len(parts)-1 { // the last part fills the octets that are left
+			bits = 32 - 8*i
+		}
+		n, err := strconv.ParseUint(part, 0, 32)
+		if err != nil || len(parts) > 4 || n>>bits != 0 {
+			return value
+		}
+		address = address<<bits | n
+	}
+	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, uint32(address)))).String()
+}
+
 // unicast is a host that can be at one end of a link, or beyond it.
 func unicast(value string) (netip.Addr, error) {
 	addr, err := host(value)
@@ -154,14 +177,6 @@ func unicast(value string) (netip.Addr, error) {
 		return netip.Addr{}, fmt.Errorf("%v is a loopback, multicast or broadcast address; choose another", addr)
 	}
 	return addr, err
-}
-
-// fileName accepts what can be part of the name of a pid file.
-func fileName(value string) (string, error) {
-	if value == "" || strings.ContainsFunc(value, func(r rune) bool { return r == '/' || r < ' ' }) {
-		return "", errors.New("want a name without / or control characters")
-	}
-	return value, nil
 }
 
 func interfaceName(value string) (string, error) {

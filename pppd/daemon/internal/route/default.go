@@ -34,15 +34,18 @@ const (
 type Default struct {
 	Interface int // index
 	IPv6      bool
-	Metric    int // negative if none was given
+	Metric    int    // negative if none was given
+	Table     uint32 // of a VRF, or 0 for the main one
 
 	rank Rank
+	// overtaken is the metric of a better route that we have gone ahead of.
+	overtaken *uint32
 }
 
 // Rival names the default route, if any, that pppd would not add this one
 // beside: one with the same metric, or any at all if there is no metric.
 func (d *Default) Rival() (string, error) {
-	routes, err := rtnl.Defaults(d.IPv6)
+	routes, err := rtnl.Defaults(d.IPv6, d.Table)
 	if err != nil {
 		return "", fmt.Errorf("list the routes: %w", err)
 	}
@@ -59,6 +62,18 @@ func (d *Default) Rival() (string, error) {
 		return "with several next hops", nil
 	}
 	return "", nil
+}
+
+// Overtake has the route take the metric of the best other one, if that is lower
+// than its own, so that it comes first. The route must be withdrawn.
+func (d *Default) Overtake() {
+	d.overtaken = nil
+	routes, _ := rtnl.Defaults(d.IPv6, d.Table) // Rival reports the error
+	for _, r := range routes {
+		if r.Interface != d.Interface && r.Metric < d.route(Normal).Metric {
+			d.overtaken = &r.Metric
+		}
+	}
 }
 
 // Rank is the route's present rank.
@@ -85,18 +100,20 @@ func (d *Default) Set(rank Rank) error {
 }
 
 func (d *Default) route(rank Rank) rtnl.Default {
-	r := rtnl.Default{IPv6: d.IPv6, Interface: d.Interface, Metric: uint32(max(d.Metric, 0))}
+	r := rtnl.Default{IPv6: d.IPv6, Interface: d.Interface, Table: d.Table, Metric: uint32(max(d.Metric, 0))}
 	if d.IPv6 && r.Metric == 0 {
 		r.Metric = 1024 // the kernel's choice; in a deletion 0 would match any
 	}
 	if rank == Demoted {
 		r.Metric += demoted
+	} else if d.overtaken != nil {
+		r.Metric = *d.overtaken
 	}
 	return r
 }
 
 // HaveDefault reports whether the machine has an IPv4 default route.
 func HaveDefault() bool {
-	routes, _ := rtnl.Defaults(false)
+	routes, _ := rtnl.Defaults(false, 0)
 	return len(routes) > 0
 }

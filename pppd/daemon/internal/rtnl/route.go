@@ -3,7 +3,7 @@
 package rtnl
 
 import (
-	"encoding/binary"
+	"cmp"
 	"errors"
 	"net/netip"
 
@@ -11,11 +11,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A Default is a default route in the main table.
+// A Default is a default route.
 type Default struct {
 	IPv6      bool
 	Interface int // index
 	Metric    uint32
+	Table     uint32     // of a VRF, or 0 for the main one
 	Gateway   netip.Addr // only as listed
 }
 
@@ -35,16 +36,17 @@ func (d Default) Remove() error { return d.change(unix.RTM_DELROUTE, 0) }
 func (d Default) change(kind, flags int) error {
 	msg := nl.NewRtMsg()
 	msg.Family, msg.Scope = family(d.IPv6), unix.RT_SCOPE_LINK
-	return execute(kind, flags, msg, number(unix.RTA_OIF, d.Interface), nl.NewRtAttr(unix.RTA_PRIORITY, nl.Uint32Attr(d.Metric)))
+	table := nl.NewRtAttr(unix.RTA_TABLE, nl.Uint32Attr(cmp.Or(d.Table, unix.RT_TABLE_MAIN)))
+	return execute(kind, flags, msg, table, number(unix.RTA_OIF, d.Interface), nl.NewRtAttr(unix.RTA_PRIORITY, nl.Uint32Attr(d.Metric)))
 }
 
-// Defaults lists the machine's default routes.
-func Defaults(ipv6 bool) ([]Default, error) {
+// Defaults lists the default routes of one table.
+func Defaults(ipv6 bool, table uint32) ([]Default, error) {
 	req := nl.NewNetlinkRequest(unix.RTM_GETROUTE, unix.NLM_F_DUMP)
 	req.AddData(&nl.RtMsg{RtMsg: unix.RtMsg{Family: family(ipv6)}})
 	var found []Default
 	err := req.ExecuteIter(unix.NETLINK_ROUTE, unix.RTM_NEWROUTE, func(b []byte) bool {
-		if d, ok := parseDefault(b); ok && d.IPv6 == ipv6 {
+		if d, ok := parseDefault(b); ok && d.IPv6 == ipv6 && d.Table == table {
 			found = append(found, d)
 		}
 		return true
@@ -62,25 +64,15 @@ func parseDefault(b []byte) (d Default, ok bool) {
 	}
 	msg := nl.DeserializeRtMsg(b)
 	if msg.Family != family(false) && msg.Family != family(true) ||
-		msg.Dst_len != 0 || msg.Table != unix.RT_TABLE_MAIN || msg.Type != unix.RTN_UNICAST {
+		msg.Dst_len != 0 || msg.Type != unix.RTN_UNICAST {
 		return d, false
 	}
 	d.IPv6 = msg.Family == family(true)
-	// Not nl.ParseRouteAttr, which panics if the last attribute lacks its padding.
-	for b = b[unix.SizeofRtMsg:]; len(b) >= unix.SizeofRtAttr; {
-		size, kind := int(binary.NativeEndian.Uint16(b)), binary.NativeEndian.Uint16(b[2:])
-		if size < unix.SizeofRtAttr || size > len(b) {
-			return d, false
-		}
-		switch value := b[unix.SizeofRtAttr:size]; {
-		case kind == unix.RTA_OIF && len(value) == 4:
-			d.Interface = int(binary.NativeEndian.Uint32(value))
-		case kind == unix.RTA_PRIORITY && len(value) == 4:
-			d.Metric = binary.NativeEndian.Uint32(value)
-		case kind == unix.RTA_GATEWAY:
-			d.Gateway, _ = netip.AddrFromSlice(value)
-		}
-		b = b[min((size+3)&^3, len(b)):]
+	found, ok := attributes(b[unix.SizeofRtMsg:])
+	d.Interface, d.Metric = int(found.number(unix.RTA_OIF)), found.number(unix.RTA_PRIORITY)
+	d.Gateway, _ = netip.AddrFromSlice(found[unix.RTA_GATEWAY])
+	if table := cmp.Or(found.number(unix.RTA_TABLE), uint32(msg.Table)); table != unix.RT_TABLE_MAIN {
+		d.Table = table
 	}
-	return d, true
+	return d, ok
 }

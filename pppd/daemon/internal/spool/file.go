@@ -25,13 +25,13 @@ type File struct {
 	f    *os.File
 }
 
-// OpenFile makes sure that path can be appended to. A FIFO may get its reader
-// later.
+// OpenFile finds out whether path can be appended to. The File is of use even if
+// not, as each Write tries again. A FIFO may get its reader later.
 func OpenFile(path string, perm fs.FileMode) (*File, error) {
 	f := &File{path: path, perm: perm}
 	_, err := f.open()
 	if err != nil && !errors.Is(err, syscall.ENXIO) && !errors.Is(err, syscall.ENOSPC) {
-		return nil, err
+		return f, err
 	}
 	return f, nil
 }

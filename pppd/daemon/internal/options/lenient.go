@@ -1,0 +1,52 @@
+package options
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// A LackError is an error about something that pppd has and we do not.
+type LackError struct{ error }
+
+func (e LackError) Unwrap() error { return e.error }
+
+func lacking(err error) error {
+	if err == nil {
+		return nil
+	}
+	return LackError{err}
+}
+
+// offWhenNegative are the options that pppd reads as 0 when they are less.
+var offWhenNegative = []string{
+	"holdoff", "maxfail", "idle", "maxconnect", "connect-delay", "child-timeout", "lcp-echo-interval", "lcp-echo-failure",
+	"chap-interval", "pap-timeout", "chap-timeout",
+}
+
+// nearest returns the value to use in place of one that pppd accepts although it
+// makes no sense. Any other value is returned as it is.
+func (s setting) nearest() string {
+	const longestInterface = 15 // IFNAMSIZ, less its NUL
+	if s.name == "ifname" {
+		return s.value[:min(len(s.value), longestInterface)]
+	}
+	n, err := strconv.ParseInt(s.value, 0, 32)
+	protocol, limit, _ := strings.Cut(s.name, "-")
+	isLimit := slices.Contains([]string{"lcp", "ipcp", "ipv6cp", "pap", "chap"}, protocol)
+	switch {
+	case err != nil:
+	case n < 0 && (slices.Contains(offWhenNegative, s.name) || isLimit && strings.HasPrefix(limit, "max-")):
+		return "0"
+	case n <= 0 && (isLimit && limit == "restart" || s.name == "mo-timeout"):
+		return "1"
+	case s.name == "mru" && n <= 0:
+		return "1500"
+	case s.name == "mru" && (n < minSize || n > maxSize):
+		return fmt.Sprint(min(max(n, minSize), maxSize))
+	case n < -1 && (s.name == "unit" || s.name == "defaultroute-metric" || s.name == "logfd"):
+		return "-1"
+	}
+	return s.value
+}

@@ -154,7 +154,7 @@ func (s *site) start(words string) {
 	d.config.Log = d.log.Logger
 	d.config.OnRecord = func(r control.Record) { d.loop.do(func() { d.record(r) }) }
 	runner := hooks.NewRunner(d.log, hookPatience)
-	d.scripts = newScripts(o, runner, d.name)
+	d.scripts = newScripts(o, runner, d.name, 0)
 	d.modem = newModem(d, &scriptDialler{opt: o, log: d.log})
 	d.dialler = d.modem.dialler
 	open := func(port net.Conn) (*transport.Line, error) {

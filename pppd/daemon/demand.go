@@ -9,7 +9,6 @@ import (
 	"net/netip"
 
 	"pppq/pppd"
-	"pppq/pppd/daemon/internal/hooks"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/route"
 )
@@ -33,12 +32,9 @@ func (n *network) standBy(v4 pppd.IPCPConfig, v6 pppd.IPV6CPConfig) error {
 		if err := n.address(&n.ipv4, guess); err != nil {
 			return err
 		}
-		n.ipv4.standsBy = true
+		n.ipv4.standsBy, n.owesIPPreUp = true, true
 		n.log.Infof("local  IP address %v", guess.Local)
 		n.log.Infof("remote IP address %v", guess.Remote)
-		if n.scripts.has(options.IPPreUp) {
-			n.prepare(n.scripts.runIP(hooks.PreUp, options.IPPreUp, guess, networkVariables(guess)))
-		}
 	}
 	if v6.Enabled && (n.makesCallSucceed(&n.ipv6) || n.ipv6.wantRoute) {
 		guess := pppd.Network{Local: linkLocal(v6.Local), Remote: linkLocal(v6.Remote), MTU: mtu}

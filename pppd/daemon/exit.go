@@ -27,12 +27,12 @@ const (
 	exitPeerAuthFailed exitStatus = 11
 	exitIdle           exitStatus = 12
 	exitMaxConnect     exitStatus = 13
-	exitTrafficLimit   exitStatus = 14
 	exitPeerDead       exitStatus = 15
 	exitHangup         exitStatus = 16
 	exitLoopback       exitStatus = 17
 	exitInit           exitStatus = 18
 	exitAuthFailed     exitStatus = 19
+	exitTrafficLimit   exitStatus = 20
 )
 
 // isFailure is false for the ends that somebody asked for.

@@ -37,12 +37,13 @@ type network struct {
 	scripts *scripts
 	traffic *traffic
 
-	ipv4, ipv6 family
-	proxy      *route.Proxy
-	verdict    lqm.Quality
-	lost       bool // the interface is gone for good
-	preparing  int  // counts the hooks that must end before traffic passes
-	renamed    func(name string)
+	ipv4, ipv6  family
+	proxy       *route.Proxy
+	verdict     lqm.Quality
+	lost        bool // the interface is gone for good
+	preparing   int  // counts the hooks that must end before traffic passes
+	owesIPPreUp bool // IPv4 has a new address, and that hook is yet to be queued
+	renamed     func(name string)
 
 	call *callEvents // nil between calls
 	// In this call, net-pre-up was queued; a network protocol has come up; and
@@ -118,7 +119,7 @@ func (n *network) beginCall(events callEvents) {
 	if n.lost {
 		events.hangUp(causeInterfaceLost)
 	}
-	n.traffic.resetCounts()
+	n.traffic.beginCall()
 	if n.scripts.has(options.NetInit) && !n.opt.Link.Demand {
 		n.prepare(n.scripts.runNet(options.NetInit, nil))
 	}
@@ -126,6 +127,7 @@ func (n *network) beginCall(events callEvents) {
 
 func (n *network) endCall() (wasUp bool) {
 	n.call = nil
+	n.traffic.inCall.Store(false)
 	n.rankRoute(&n.ipv4)
 	n.rankRoute(&n.ipv6)
 	n.scripts.runNet(options.NetDown, n.scripts.totals())
@@ -170,16 +172,14 @@ func (n *network) up(agreed pppd.Network) error {
 	}
 	f.open, n.wasUp = true, n.wasUp || n.makesCallSucceed(f)
 	n.warnOfSharedAddress(agreed)
-	n.scripts.set(networkVariables(agreed))
-	if n.opt.Link.IPCP.AskDNS && len(agreed.DNS) > 0 {
-		n.usePeerDNS(agreed.DNS)
-	}
 	if !n.ranNetPreUp && n.scripts.has(options.NetPreUp) {
 		n.ranNetPreUp = true
 		n.prepare(n.scripts.runNet(options.NetPreUp, nil))
 	}
-	if f == &n.ipv4 && !standingBy && n.scripts.has(options.IPPreUp) {
-		n.prepare(n.scripts.runIP(hooks.PreUp, options.IPPreUp, agreed, nil))
+	n.owesIPPreUp = n.owesIPPreUp || f == &n.ipv4 && !standingBy
+	n.scripts.set(networkVariables(agreed))
+	if n.opt.Link.IPCP.AskDNS && len(agreed.DNS) > 0 {
+		n.usePeerDNS(agreed.DNS)
 	}
 	return n.proceed()
 }
@@ -198,6 +198,13 @@ func (n *network) prepare(ended <-chan struct{}) {
 
 // proceed lets traffic pass, and runs the up hooks, unless a hook is to end first.
 func (n *network) proceed() error {
+	// Only now, as the hook before it may have renamed the interface.
+	if n.owesIPPreUp && n.preparing == 0 {
+		n.owesIPPreUp = false
+		if n.ipv4.addressed && n.scripts.has(options.IPPreUp) {
+			n.prepare(n.scripts.runIP(hooks.PreUp, options.IPPreUp, n.ipv4.Network, networkVariables(n.ipv4.Network)))
+		}
+	}
 	// IPv6 that nobody asked for must not bring the interface up ahead of ip-pre-up.
 	awaitsIPv4 := !n.makesCallSucceed(&n.ipv6) && !n.ipv4.addressed && n.scripts.has(options.IPPreUp)
 	if n.preparing > 0 || awaitsIPv4 {

@@ -208,7 +208,10 @@ func networkVariables(n pppd.Network) variables {
 	if n.Local.Is6() {
 		return variables{"LLLOCAL": addressText(n.Local), "LLREMOTE": addressText(n.Remote)}
 	}
-	v := variables{"IPLOCAL": addressText(n.Local), "IPREMOTE": addressText(n.Remote)}
+	v := variables{"IPLOCAL": addressText(n.Local)}
+	if n.Remote.IsValid() {
+		v["IPREMOTE"] = addressText(n.Remote)
+	}
 	for i, server := range n.DNS {
 		v["DNS"+strconv.Itoa(i+1)] = server.String()
 	}

@@ -23,7 +23,8 @@ type traffic struct {
 	// wanted holds a token once a packet has asked for the line.
 	wanted chan struct{}
 	// held is set while a pre-up hook runs.
-	held atomic.Bool
+	held   atomic.Bool
+	inCall atomic.Bool
 
 	rules   options.Traffic
 	in, out atomic.Uint64 // the octets of this call
@@ -45,9 +46,12 @@ func (t *traffic) forward(tun io.Reader, iface *pppd.Interface) error {
 		if !t.passes(buf[:n], outbound) {
 			continue
 		}
-		iface.Send(buf[:n])
-		t.out.Add(uint64(n))
-		if t.saw(buf[:n], outbound) {
+		active := t.saw(buf[:n], outbound)
+		if active || t.inCall.Load() { // what starts no call does not wait for one
+			iface.Send(buf[:n])
+			t.out.Add(uint64(n))
+		}
+		if active {
 			t.want()
 		}
 	}
@@ -105,7 +109,8 @@ func (t *traffic) forget() {
 	}
 }
 
-func (t *traffic) resetCounts() {
+func (t *traffic) beginCall() {
+	t.inCall.Store(true)
 	t.in.Store(0)
 	t.out.Store(0)
 }

@@ -51,7 +51,7 @@ var lcpOptions = slices.Concat([]option{
 	}),
 	opt("default-mru|-mru", "Do not negotiate the MRU: it is 1500 both ways.",
 		do(func(o *Options) { o.Link.LCP.NoMRU, o.Link.LCP.MRU = true, 1500 })).against("mru"),
-	opt("mtu N", "The largest packet to send, if the peer's MRU allows it.", to(size, func(o *Options) *int { return &o.Link.MTU })),
+	opt("mtu N", "The largest packet to send, if the peer's MRU and our own allow it.", to(size, func(o *Options) *int { return &o.Link.MTU })),
 	opt("asyncmap|-as HEX", "The control characters that the peer must escape, as 32 bits. Maps add up. Default 0.", setAsyncMap).adding(),
 	opt("default-asyncmap|-am", "Escape all control characters, both ways.", do(func(o *Options) { o.Link.LCP.NoACCM = true })),
 	opt("escape XX,YY", "Further characters to escape when sending, in hexadecimal.", setEscape).adding(),

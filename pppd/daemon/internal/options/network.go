@@ -23,7 +23,7 @@ var networkOptions = slices.Concat([]option{
 	opt("noremoteip", "Do without an address for the peer, and do not hold it to one that is given.", do(func(o *Options) { o.Link.IPCP.NoRemote = true })),
 	opt("usepeerdns", "Ask the peer for name servers, and write them to /etc/ppp/resolv.conf.", do(func(o *Options) { o.Link.IPCP.AskDNS = true })),
 	opt("noresolvconf", "With usepeerdns, write no file. Hooks still get the servers.", do(func(o *Options) { o.NoResolvConf = true })),
-	opt("ms-dns|dns-addr ADDRESS", "A name server to give the peer: first the primary, then the secondary.",
+	opt("ms-dns|dns-addr ADDRESS", "A name server to give the peer. The last two are its primary and secondary; one alone is both.",
 		server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.DNS })).adding(),
 	opt("ms-wins ADDRESS", "Likewise a WINS server.", server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.WINS })).adding(),
 	opt("noip|-ip", "Carry no IPv4.", do(func(o *Options) { o.Link.IPCP.Disabled = true })),
@@ -60,14 +60,12 @@ func setAddresses(o *Options, word string) error {
 	return err
 }
 
+// server keeps the last two that are given, as pppd does. One alone serves as both.
 func server(pair func(*Options) *[2]netip.Addr) setter {
 	return func(o *Options, value string) error {
 		addr, err := host(value)
-		if servers := pair(o); servers[0].IsValid() {
-			servers[1] = addr
-		} else {
-			servers[0] = addr
-		}
+		servers := pair(o)
+		*servers = [2]netip.Addr{cmp.Or(servers[1], addr), addr}
 		return err
 	}
 }

@@ -161,6 +161,8 @@ func (o *Options) settle() error {
 	if o.Link.Echo.Failure > 0 && o.Link.Echo.Interval == 0 && !o.Link.Echo.Forbidden {
 		o.Warnings = append(o.Warnings, "lcp-echo-failure does nothing without lcp-echo-interval")
 	}
+	// As in pppd, mru limits what we send too.
+	o.Link.MTU = min(cmp.Or(o.Link.MTU, o.Link.LCP.MRU), o.Link.LCP.MRU)
 	o.settleAuth()
 	o.settleCompression()
 	return cmp.Or(o.settleModem(), o.settleIPv6(), o.settleQuality())
@@ -186,7 +188,7 @@ func (o *Options) settleQuality() error {
 		return errors.New("lqm-action close could never recover with lqm-ping, which needs IP; use lqm-action suspend")
 	case q.Ping.IsValid() && o.Link.IPCP.Disabled:
 		return errors.New("lqm-ping needs IPv4; remove noip or lqm-ping")
-	case q.Action == pppd.ActionDemote && !o.DefaultRoute && !o.DefaultRoute6:
+	case q.Action == pppd.ActionDemote && !o.DefaultRoute && !o.DefaultRoute6 && o.Scripts[LQMBad] == "":
 		o.Warnings = append(o.Warnings, "lqm-action demote has no route to demote; add defaultroute, or move routes in the lqm-bad and lqm-good hooks")
 	}
 	return nil

@@ -48,14 +48,14 @@ func equal[T comparable](t *testing.T, what string, got, want T) {
 
 func TestPrecedence(t *testing.T) {
 	o := mustRead(t, files{
-		"options":          "mru 1001 mtu 1001 maxfail 1 unit 1 asyncmap 1",
+		"options":          "mru 1101 mtu 1001 maxfail 1 unit 1 asyncmap 1",
 		".ppprc":           "mtu 1002 maxfail 2 unit 2",
 		"options.pts.7":    "maxfail 3 unit 3 asyncmap 0x10",
 		"options.ttyOther": "bogus",
 		"peers/p":          "\ufeffpts/7\r\nunit 4 asyncmap a0000\r\n",
 	}, "ttyOther call p")
 	equal(t, "device", o.Line.Device, "/dev/pts/7")
-	equal(t, "values", [4]int{o.Link.LCP.MRU, o.Link.MTU, o.MaxFail, o.Unit}, [4]int{1001, 1002, 3, 4})
+	equal(t, "values", [4]int{o.Link.LCP.MRU, o.Link.MTU, o.MaxFail, o.Unit}, [4]int{1101, 1002, 3, 4})
 	equal(t, "asyncmap", o.Link.LCP.ACCM, 0xa0011)
 }
 

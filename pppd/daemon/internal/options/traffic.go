@@ -37,7 +37,7 @@ var trafficOptions = []option{
 		}
 		return filter.Load(text)
 	})).against("active-filter"),
-	opt("maxoctets|mo N", "Hang up, with status 14, once a call has carried more than N octets of IP. Default 0: never.", func(o *Options, value string) error {
+	opt("maxoctets|mo N", "Hang up, with status 20, once a call has carried more than N octets of IP. Default 0: never.", func(o *Options, value string) error {
 		n, err := strconv.ParseInt(value, 0, 64)
 		if err != nil {
 			return errors.New("want a number of octets")

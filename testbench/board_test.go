@@ -3,6 +3,7 @@
 package testbench
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -64,7 +65,8 @@ func TestLwIPFetchesAndServesThroughPeer(t *testing.T) {
 		board := rig.Start(t, nil, "lwIP", exec.Command(program, "-u", "board", "-p", "secret", "-g", "web.test:8000", device))
 		board.AwaitLog(page + "\nfetched: result 0, status 200")
 
-		client := http.Client{Transport: &http.Transport{Dial: func(_, address string) (net.Conn, error) { return ns.Dial(address, rig.Patience) }}}
+		dial := func(_ context.Context, _, address string) (net.Conn, error) { return ns.Dial(address, rig.Patience) }
+		client := http.Client{Transport: &http.Transport{DialContext: dial}}
 		response, err := client.Get("http://127.0.0.1:8080/")
 		rig.Must(t, err)
 		served, err := io.ReadAll(response.Body)

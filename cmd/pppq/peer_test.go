@@ -143,7 +143,7 @@ func TestPeerServesABoardThroughAReset(t *testing.T) {
 	defer capture.Close()
 
 	_ = port.Close()
-	<-ended
+	t.Log("the first board stops:", <-ended)
 	board, ended = startBoard(t, p.open(), "secret")
 	wantPing(t, board)
 	if _, err := capture.Next(); err != nil {

@@ -19,6 +19,8 @@ const measured = `{"interface":"ppp0","device":"d","phase":"network","local":"19
 		"octets_sent":15,"octets_lost":16,"reports_sent":17,"reports_lost":18,"loss_ratio":0.19,"inconsistent":true},
 	"out":{"packets_lost":20},
 	"round_trip":{"sent":21,"lost":22,"loss_ratio":0.23,"delay":24,"min_delay":25,"max_delay":26,"jitter":27},
+	"modem":{"sim":"READY","registration":"roaming","operator":"A","signal_dbm":-71,"rsrp_dbm":-99,"rsrq_db":-9.5,"sinr_db":12,"age":4},
+	"failed_calls":{"no-sim":3},"recovery_steps":{"reset":1},
 	"ping":{"sent":28}}`
 
 func scrape(t *testing.T, links string, listErr error) string {
@@ -57,6 +59,16 @@ func TestFigures(t *testing.T) {
 		address_info{local="192.0.2.1",local6="",remote="",remote6=""} 1
 		call_start_time_seconds 1.5
 		mtu_bytes 2
+		modem_info{operator="A",registration="roaming",sim="READY",technology=""} 1
+		modem_registered 1
+		modem_signal_dbm -71
+		modem_rsrp_dbm -99
+		modem_rsrq_db -9.5
+		modem_sinr_db 12
+		modem_reading_age_seconds 4
+		modem_error 0
+		failed_calls_total{cause="no-sim",interface="ppp0"} 3
+		recovery_steps_total{step="reset"} 1
 		speed_baud 3
 		period_seconds 4
 		queue_dropped_packets_total 5
@@ -89,7 +101,7 @@ func TestFigures(t *testing.T) {
 
 func TestUnknownFiguresAreAbsent(t *testing.T) {
 	got := scrape(t, `{"interface":"ppp0","phase":"dead","quality":"unknown","source":"none"}`, nil)
-	if found := regexp.MustCompile(`pppq_\w*(lqr_|probe|round_trip|error|discards|mtu|speed|period|start)\w*`).FindAllString(got, -1); found != nil {
+	if found := regexp.MustCompile(`pppq_\w*(lqr_|modem|probe|round_trip|error|discards|mtu|speed|period|start)\w*`).FindAllString(got, -1); found != nil {
 		t.Errorf("a link that measured nothing has %q", found)
 	}
 	wantLines(t, got, `up{device="",interface="ppp0"} 0`)

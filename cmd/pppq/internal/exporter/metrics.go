@@ -56,6 +56,8 @@ func (m series) link(s control.Status) {
 	if s.Since != nil {
 		m.gauge("call_start_time_seconds", "When LCP first opened on this call, in Unix time.", new(float64(s.Since.UnixMilli())/1000))
 	}
+	m.modem(s.Modem)
+	m.recovery(s)
 	m.with("direction", "in").direction(s.In)
 	m.with("direction", "out").direction(s.Out)
 	m.with("probe", "echo").roundTrip(s.RoundTrip)

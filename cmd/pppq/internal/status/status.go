@@ -25,6 +25,7 @@ func Text(links []control.Status, now time.Time, history bool) string {
 	for _, s := range links {
 		var p page
 		p.summary(s, now)
+		p.modem(s)
 		if s.Since != nil {
 			p.figures(s)
 		}
@@ -197,12 +198,17 @@ func roundTrip(r *control.RoundTrip) string {
 
 func (p *page) history(records []control.Record, now time.Time, full bool) {
 	stamp := func(r control.Record) string { return r.Time.In(now.Location()).Format(time.Stamp) }
+	hasSignal := slices.ContainsFunc(records, func(r control.Record) bool { return r.Period != nil && r.Period.Modem != nil })
 	var events, periods [][]string
 	for _, r := range records {
 		if r.Kind != control.KindPeriod {
 			events = append(events, []string{stamp(r), r.Text})
 		} else if r.Period != nil {
-			periods = append(periods, slices.Concat([]string{stamp(r)}, period(r.Period)))
+			row := slices.Concat([]string{stamp(r)}, period(r.Period))
+			if hasSignal {
+				row = append(row, figure.Signal(r.Period.Modem))
+			}
+			periods = append(periods, row)
 		}
 	}
 	events = events[max(len(events)-recentEvents, 0):]
@@ -213,7 +219,11 @@ func (p *page) history(records []control.Record, now time.Time, full bool) {
 		p.table(events)
 	}
 	if len(periods) > 0 {
-		p.table(slices.Insert(periods, 0, []string{"Period ending", "Lost inbound", "Lost outbound", "Echoes lost", "Pings lost", "Outcome"}))
+		heading := []string{"Period ending", "Lost inbound", "Lost outbound", "Echoes lost", "Pings lost", "Outcome"}
+		if hasSignal {
+			heading = append(heading, "Signal")
+		}
+		p.table(slices.Insert(periods, 0, heading))
 	}
 }
 

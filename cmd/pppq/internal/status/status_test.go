@@ -79,3 +79,18 @@ func TestLoss(t *testing.T) {
 		}
 	}
 }
+
+func TestModem(t *testing.T) {
+	s := echoLink()
+	s.Modem = &control.Modem{SIM: new("READY"), Registration: new("roaming"), Operator: new("A\x1b"), SignalDBm: new(-71), RSRQDB: new(-9.5), Age: new(90.0)}
+	s.History[1].Period.Modem, s.FailedCalls = s.Modem, map[string]uint64{"no-sim": 3, "hangup": 1}
+	got := Text([]control.Status{s}, now, true)
+	for _, want := range []string{
+		"Modem       roaming, A\\x1b\n", "Signal      -71 dBm, RSRQ -9.5 dB (1 min 30 s ago)\n", "Failures    1 hangup, 3 no-sim\n",
+		"FAIL (round-trip: silence)  -71 dBm, RSRQ -9.5 dB\n",
+	} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in\n%s", want, got)
+		}
+	}
+}

@@ -30,7 +30,11 @@ var chartRows = []struct {
 
 // detail shows one link in up to height lines.
 func (m *model) detail(l *link, height int) []string {
-	lines := append([]string{m.heading(l), m.situation(l), m.window(l)}, m.charts(l)...)
+	lines := []string{m.heading(l), m.situation(l)}
+	if l.Modem != nil {
+		lines = append(lines, left("Modem", labelWidth)+m.Style.safe(figure.Network(l.Modem)+"; "+figure.Signal(l.Modem)))
+	}
+	lines = append(append(lines, m.window(l)), m.charts(l)...)
 	return append(lines, m.events(l, height-len(lines))...)
 }
 
@@ -105,18 +109,29 @@ func (m *model) window(l *link) string {
 	return left("Window", labelWidth) + "[" + strings.Join(marks[max(len(marks)-most, 0):], "") + "] " + text
 }
 
-// periods returns the last n periods, with a blank one for each end of a call.
-func (l *link) periods(n int) (samples []series.Sample, outcomes []control.Outcome) {
+// lastPeriods returns the last n periods, with nil for each end of a call.
+func (l *link) lastPeriods(n int) (periods []*control.Period) {
 	for _, r := range l.History {
 		switch {
 		case r.Kind == control.KindPeriod && r.Period != nil:
-			samples, outcomes = append(samples, series.Of(r.Period)), append(outcomes, r.Period.Outcome)
-		case r.Kind == control.KindDown && len(outcomes) > 0 && outcomes[len(outcomes)-1] != "":
-			samples, outcomes = append(samples, series.Sample{}), append(outcomes, "")
+			periods = append(periods, r.Period)
+		case r.Kind == control.KindDown && len(periods) > 0 && periods[len(periods)-1] != nil:
+			periods = append(periods, nil)
 		}
 	}
-	first := max(len(samples)-n, 0)
-	return samples[first:], outcomes[first:]
+	return periods[max(len(periods)-n, 0):]
+}
+
+// periods returns the figures of lastPeriods, which are blank for the end of a call.
+func (l *link) periods(n int) (samples []series.Sample, outcomes []control.Outcome) {
+	for _, p := range l.lastPeriods(n) {
+		if p == nil {
+			samples, outcomes = append(samples, series.Sample{}), append(outcomes, "")
+		} else {
+			samples, outcomes = append(samples, series.Of(p)), append(outcomes, p.Outcome)
+		}
+	}
+	return samples, outcomes
 }
 
 func (m *model) charts(l *link) []string {
@@ -143,6 +158,9 @@ func (m *model) charts(l *link) []string {
 			continue
 		}
 		lines = append(lines, row(r.label, chart, r.metric.Text(last[r.metric]), r.metric.Text(peak)))
+	}
+	if chart, now, peak := m.Style.signalChart(l.lastPeriods(width)); peak != figure.Dash {
+		lines = append(lines, row("Signal", chart, now, peak))
 	}
 	var marks strings.Builder
 	for _, o := range outcomes {

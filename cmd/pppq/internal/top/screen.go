@@ -27,6 +27,7 @@ A blank or a dash is a figure that is not known, and _ is zero.
   damaged   frames that reached the receiver with a bad checksum
   Echo      round trips of LCP Echo, which cannot tell the directions apart
   Ping      round trips to the lqm-ping host
+  Signal    the cellular module's, from -113 to -51 dBm
   Outcome   + success, X failure, . no evidence, | the end of a call
   Window    the outcomes that the K-of-N policy is counting
 

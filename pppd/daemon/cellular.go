@@ -212,17 +212,19 @@ func (c *cellularDialler) prepare(ctx context.Context, s *watch.Session) (*cellu
 // call takes the steps that the options leave to us.
 func (c *cellularDialler) call(ctx context.Context, module *cellular.Modem, data *at.Channel) error {
 	apn := c.opt.Modem.APN
-	if apn == nil && c.pin == nil {
+	if apn != nil || c.pin != nil {
+		if err := module.TurnRadioOn(ctx); err != nil {
+			return err
+		}
+		if err := module.CheckSIM(ctx, c.pin); err != nil {
+			return err
+		}
+	}
+	if apn == nil {
 		if c.watching() != nil {
 			_, _ = module.Read(ctx) // for status; the script finds out whether the module works
 		}
 		return nil
-	}
-	if err := module.TurnRadioOn(ctx); err != nil {
-		return err
-	}
-	if err := module.CheckSIM(ctx, c.pin); err != nil || apn == nil {
-		return err
 	}
 	// Some modules take the context only before they attach, and some only after.
 	refusal := module.SetContext(ctx, *apn, c.contextType())

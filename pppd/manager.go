@@ -52,8 +52,8 @@ func (m *manager) start(now time.Time) {
 
 // tick does what is due. It follows every event.
 func (m *manager) tick(now time.Time) {
-	if m.wire.CallDropped(now) {
-		m.session.LineDown(now, explain.CallDropped())
+	if words, dropped := m.wire.CallDropped(now); dropped {
+		m.session.LineDown(now, explain.CallDropped(words))
 	}
 	if m.wire.Looped() {
 		m.session.HangUp(explain.Looped())

@@ -281,10 +281,17 @@ func TestModemDropsTheCallAtIPV6CP(t *testing.T) {
 	} {
 		play(t, func(s *script) {
 			s.cfg.IPV6CP.Enabled = true
-			s.open("")
+			s.withAddresses().open("")
 			s.expect(ipv6cp, confReq)
 			c.drop(s)
 			s.wantEnd(c.reason, "IPv6 is the likely cause", "noipv6")
+		})
+		play(t, func(s *script) { // with no address given, a wrong APN is likelier
+			s.cfg.IPV6CP.Enabled = true
+			s.open("")
+			s.expect(ipv6cp, confReq)
+			c.drop(s)
+			s.wantEnd(c.reason, "check the credentials and the APN", "if those are right, try noipv6")
 		})
 	}
 }
@@ -393,6 +400,24 @@ func TestModemSaysNoCarrier(t *testing.T) {
 				s.t.Errorf("%q was noticed after %v", said, took)
 			}
 			s.wantUp()
+		})
+	}
+}
+
+func TestModemRestartsInMidCall(t *testing.T) {
+	const greeting = "\r\nRDY\r\n\r\n+CPIN: READY\r\n"
+	for said, limit := range map[string]time.Duration{
+		greeting:                              200 * time.Millisecond,
+		greeting + "~\xff\x03":                0,
+		"\xff\x03\x00\x21\x00\xfe" + greeting: 2 * time.Second,
+	} {
+		play(t, func(s *script) {
+			s.withAddresses().open("")
+			s.openIPCP()
+			s.write(said)
+			if took := s.wantEnd(pppd.ReasonHangup, "restarted, and said RDY"); took > limit {
+				s.t.Errorf("%q was noticed after %v", said, took)
+			}
 		})
 	}
 }

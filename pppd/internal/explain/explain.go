@@ -64,8 +64,11 @@ func NoEchoReply() *Cause {
 	return &Cause{Reason: PeerDead, Text: "Serial link appears to be disconnected", Advice: "check the cable, the modem and the far end"}
 }
 
-// CallDropped is the cause when the modem says NO CARRIER.
-func CallDropped() *Cause {
+// CallDropped is the cause when the modem has said its LastWords.
+func CallDropped(words string) *Cause {
+	if words != NoCarrier {
+		return &Cause{Reason: Hangup, Text: "Modem hangup: the modem restarted, and said " + words, Advice: "check that its supply can give its peak current"}
+	}
 	return &Cause{Reason: Hangup, Text: "Modem hangup: the modem said " + NoCarrier, Advice: "check the signal, the account and the far end"}
 }
 
@@ -175,6 +178,8 @@ func WithHint(f Facts, c *Cause) *Cause {
 	case !ipv6.Unanswered || ipv6.Age >= ipv6Suspect:
 	case f.Client == nil && f.Heard.AskedAuth || ipv4.Dispute != nil: // the peer had a better reason
 		hinted.Advice = strings.TrimPrefix(hinted.Advice+"; noipv6 may also help", "; ")
+	case ipv4.Enabled && !ipv4.HasAddress: // a module ends the call at IPCP if its APN is wrong
+		hinted.Advice = strings.TrimPrefix(hinted.Advice+"; if those are right, try noipv6", "; ")
 	default:
 		hinted.Text += ", just as IPV6CP began"
 		hinted.Advice = strings.TrimSuffix("IPv6 is the likely cause: try noipv6; else "+hinted.Advice, "; else ")

@@ -18,6 +18,21 @@ const NoCarrier = "NO CARRIER"
 // IsNoCarrier reports whether text is that result code and nothing more.
 func IsNoCarrier(text []byte) bool { return string(bytes.Trim(text, "\r\n ")) == NoCarrier }
 
+// greetings are what modules print as they start. Plainer ones, such as START, are
+// left out: a board that shares its console with PPP may print those in mid-call.
+var greetings = []string{"RDY", "^SYSSTART", "+SYSSTART", "*ATREADY: 1"}
+
+// LastWords returns the line of text, if there is one, by which a modem shows that
+// its call is over: NO CARRIER, or its greeting after a restart.
+func LastWords(text []byte) string {
+	for line := range bytes.FieldsFuncSeq(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
+		if words := string(bytes.Trim(line, " ")); words == NoCarrier || slices.Contains(greetings, words) {
+			return words
+		}
+	}
+	return ""
+}
+
 // Heard is what the line has brought while LCP has been trying to open.
 type Heard struct {
 	// AskedAuth means that the peer has asked us to authenticate.

@@ -214,9 +214,9 @@ func (s *shim) consume(f hdlc.Frame) bool {
 
 // tick does what is due.
 func (s *shim) tick() {
-	switch {
-	case s.wire.CallDropped(s.now):
-		s.lineDown(explain.CallDropped())
+	switch words, dropped := s.wire.CallDropped(s.now); {
+	case dropped:
+		s.lineDown(explain.CallDropped(words))
 	case s.wire.Looped():
 		s.hangUp(explain.Looped())
 	case len(s.unread) > 0 && s.wire.InFlight.Stuck(s.now.Add(-patience)):

@@ -6,7 +6,6 @@ import (
 
 	"pppq/hdlc"
 	"pppq/lqm"
-	"pppq/pppd/internal/explain"
 )
 
 // demux hands one frame to whatever it is for.
@@ -15,9 +14,7 @@ func (w *Wire) demux(now time.Time, f hdlc.Frame) {
 		w.Heard.AddFrame(f)
 	}
 	// A modem that echoes our next frame ends its result code with a flag.
-	if f.Kind == hdlc.Text && explain.IsNoCarrier(f.Data) {
-		w.dropped = true
-	}
+	w.hear(f)
 	switch {
 	case f.Kind != hdlc.Good:
 		w.Sink.Damaged()

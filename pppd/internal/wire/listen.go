@@ -2,9 +2,9 @@ package wire
 
 import (
 	"bytes"
-	"slices"
 	"time"
 
+	"pppq/hdlc"
 	"pppq/pppd/internal/explain"
 	"pppq/pppd/internal/instant"
 )
@@ -21,19 +21,21 @@ const (
 )
 
 // listener watches for the two signs that no peer is at the far end any more: a
-// modem's NO CARRIER, and our own frames coming back.
+// modem's NO CARRIER or greeting, and our own frames coming back.
 type listener struct {
 	resultAt  time.Time // when a result code will be believed, or zero
+	words     string
 	dropped   bool
+	heardPPP  bool
 	ownFrames int // received since the last of the peer's
 }
 
-// CallDropped reports whether the modem has said NO CARRIER.
-func (l *listener) CallDropped(now time.Time) bool {
+// CallDropped reports whether the modem has shown that the call is over, and in what words.
+func (l *listener) CallDropped(now time.Time) (words string, dropped bool) {
 	if instant.Due(now, l.resultAt) {
 		l.dropped, l.resultAt = true, time.Time{}
 	}
-	return l.dropped
+	return l.words, l.dropped
 }
 
 // HeardOurselves and HeardPeer say whose Magic-Number a frame bore (RFC 1661 §6.4).
@@ -48,19 +50,42 @@ func (l *listener) Looped() bool { return l.ownFrames >= loopLimit }
 func (w *Wire) ListenForResultCode(now time.Time) {
 	w.resultAt = time.Time{}
 	pending := w.Rx.Pending()
-	if len(pending) < len(explain.NoCarrier) {
+	if len(pending) == 0 || w.dropped {
 		return
 	}
 	if last := pending[len(pending)-1]; last != '\n' && last != '\r' && !explain.IsNoCarrier(pending) {
 		return
 	}
-	// A frame starts with its header, which cannot look like this.
-	isText := bytes.HasPrefix(pending, []byte("\r\n")) || bytes.HasPrefix(bytes.TrimLeft(pending, "\r\n"), []byte(explain.NoCarrier))
-	lines := bytes.FieldsFunc(pending, func(r rune) bool { return r == '\r' || r == '\n' })
+	w.words = w.lastWords(pending)
 	switch {
-	case isText && slices.ContainsFunc(lines, explain.IsNoCarrier):
+	case w.words == "":
+	case startsAsText(pending):
 		w.resultAt = now.Add(quietAfterText)
-	case bytes.HasSuffix(pending, []byte("\r\n"+explain.NoCarrier+"\r\n")):
-		w.resultAt = now.Add(quietAfterFrame)
+	case w.words != explain.NoCarrier || bytes.HasSuffix(pending, []byte("\r\n"+explain.NoCarrier+"\r\n")):
+		w.resultAt = now.Add(quietAfterFrame) // a greeting has more lines after it
+	}
+}
+
+// startsAsText holds for no frame, as a header cannot look like this.
+func startsAsText(data []byte) bool {
+	return bytes.HasPrefix(data, []byte("\r\n")) || bytes.HasPrefix(bytes.TrimLeft(data, "\r\n"), []byte(explain.NoCarrier))
+}
+
+// lastWords takes no greeting for a restart before PPP has been heard.
+func (l *listener) lastWords(text []byte) string {
+	if words := explain.LastWords(text); words == explain.NoCarrier || l.heardPPP {
+		return words
+	}
+	return ""
+}
+
+// hear takes each frame. It is text if a modem has echoed the flag of our next one.
+func (l *listener) hear(f hdlc.Frame) {
+	l.heardPPP = l.heardPPP || f.Kind == hdlc.Good
+	if f.Kind != hdlc.Text {
+		return
+	}
+	if words := l.lastWords(f.Data); explain.IsNoCarrier(f.Data) || words != "" && startsAsText(f.Data) {
+		l.words, l.dropped = words, true
 	}
 }

@@ -137,9 +137,6 @@ func (l *Line) NoteIdleRTT(rtt time.Duration) {
 	l.idleRTT[0] = rtt
 }
 
-// MaxIdleRTT is the longest that a round trip takes without a queue.
-func (l *Line) MaxIdleRTT() time.Duration { return max(l.MinRTT, slices.Max(l.idleRTT[:])) }
-
 // timing is where a request stands on its line.
 type timing struct {
 	// Sent is when it was given to the line.

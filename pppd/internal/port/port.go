@@ -10,9 +10,6 @@ import (
 
 const (
 	readSize = 16 << 10
-	// lowWater is how much line time may be left in the driver's buffer when the
-	// next frame is pulled: enough that the line never idles.
-	lowWater = 30 * time.Millisecond
 	// lastWords is how long a failed write waits to be reported, so that the reader
 	// can first deliver what the peer said last. That may say why.
 	lastWords = 100 * time.Millisecond
@@ -78,6 +75,7 @@ func (p *Port) Close() {
 
 func (p *Port) reader() {
 	buf, other := make([]byte, readSize), make([]byte, readSize)
+	var batch batcher
 	for {
 		n, err := p.line.Read(buf)
 		if n > 0 {
@@ -87,6 +85,7 @@ func (p *Port) reader() {
 			case <-p.closed:
 				return
 			}
+			time.Sleep(batch.pause(time.Now(), other[:n]))
 		}
 		if err != nil {
 			p.Failed <- err
@@ -96,7 +95,7 @@ func (p *Port) reader() {
 }
 
 func (p *Port) writer() {
-	queue, _ := p.line.(interface{ Queued() (int, error) })
+	driver := newDriverQueue(p.line, p.baud)
 	for frame := range p.write {
 		if _, err := p.line.Write(frame); err != nil {
 			if p.sleep(lastWords) {
@@ -104,31 +103,8 @@ func (p *Port) writer() {
 			}
 			return
 		}
-		if queue != nil && p.baud > 0 && !p.awaitRoom(queue.Queued) {
-			queue = nil
-		}
+		driver.awaitRoom(len(frame), p.sleep)
 		p.Written <- struct{}{}
-	}
-}
-
-// awaitRoom keeps the driver's buffer nearly empty, so that a report can
-// overtake data (RFC 1333 §2.4). It reports whether the driver can tell.
-func (p *Port) awaitRoom(queued func() (int, error)) bool {
-	octet := 10 * time.Second / time.Duration(p.baud)
-	// Look again soon at first, as a USB device may be far faster than it says.
-	for wait := 250 * time.Microsecond; ; wait *= 4 {
-		n, err := queued()
-		if err != nil {
-			return false
-		}
-		excess := time.Duration(n)*octet - lowWater
-		if excess <= 0 {
-			return true
-		}
-		wait = min(wait, excess+lowWater/2)
-		if !p.sleep(wait) {
-			return true
-		}
 	}
 }
 

@@ -92,7 +92,7 @@ func (m *Meter) tickEchoes(now time.Time, send bool) {
 	e := &m.echoes
 	e.next, e.nextPadded = time.Time{}, time.Time{}
 	if m.hasRoomForEcho(now) {
-		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || m.Steering(now) && m.cfg.wire.Pacer.WantsEcho() {
+		if at := m.smallEchoAt(); !at.IsZero() && !now.Before(at) || m.Steering(now) && m.cfg.wire.Pacer.WantsEcho(now) {
 			send = true
 		}
 		if at := m.paddedEchoAt(); at.After(now) {

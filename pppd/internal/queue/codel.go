@@ -5,18 +5,27 @@ import (
 	"time"
 )
 
+// TCP needs packets after a lost one, or only a timeout tells it of the loss. So a
+// flow may always have a few waiting: sparedTime's worth, within these bounds.
+const (
+	sparedTime              = 160 * time.Millisecond
+	leastSpared, mostSpared = 2, 6
+)
+
 // law is CoDel's parameters.
 type law struct {
 	target, interval time.Duration
-	mtu              int
+	// spared is how many octets of a flow may wait however long.
+	spared int
 }
 
 // newLaw starts from the defaults of RFC 8290 §5.2. A slow line needs a target
 // above the time of one frame (§5.2.2), and an interval that covers TCP's round
 // trip through it.
 func newLaw(mtu int, frameTime, rtt time.Duration) law {
+	spared := min(max(int(sparedTime/max(frameTime, 1)), leastSpared), mostSpared)
 	target := max(5*time.Millisecond, frameTime*3/2)
-	return law{target: target, interval: max(100*time.Millisecond, rtt+4*target), mtu: mtu}
+	return law{target: target, interval: max(100*time.Millisecond, rtt+4*target), spared: spared * mtu}
 }
 
 // codel is one flow's state of the algorithm in RFC 8289.
@@ -29,8 +38,7 @@ type codel struct {
 // condemns reports whether to drop a packet that has waited so long, and that
 // leaves so many octets of its flow behind it.
 func (c *codel) condemns(now time.Time, waited time.Duration, behind int, l law) bool {
-	// TCP needs packets after a lost one, or only a timeout tells it of the loss.
-	if waited < l.target || behind <= 2*l.mtu {
+	if waited < l.target || behind <= l.spared {
 		c.aboveSince, c.dropping = time.Time{}, false
 		return false
 	}

@@ -19,6 +19,9 @@ type Compressor struct {
 type slot struct {
 	id   uint8
 	last header
+	// whole is how many more segments with data keep their whole header.
+	whole         int
+	sent, skipped uint32 // the ends of the highest data, and of the last gap in it
 }
 
 // NewCompressor returns a Compressor for what the peer has asked.
@@ -40,6 +43,13 @@ func (c *Compressor) Compress(packet []byte) (hdlc.Protocol, []byte) {
 	}
 	s, known := c.slotFor(h)
 	protocol, ok := Compressed, known && unchanged(s.last, h)
+	if !known {
+		seq := be.Uint32(h.tcp()[tcpSeq:])
+		s.whole, s.sent, s.skipped = 0, seq, seq
+	}
+	if s.wantsWhole(h) {
+		ok = false
+	}
 	if ok {
 		ok = c.encode(s, h)
 	}
@@ -51,6 +61,28 @@ func (c *Compressor) Compress(packet []byte) (hdlc.Protocol, []byte) {
 	}
 	s.last, c.lastID = append(s.last[:0], h...), int(s.id)
 	return protocol, c.out
+}
+
+// wantsWhole reports whether h should go uncompressed, because the connection has
+// lately had to repeat data. A lost frame takes with it the compressed ones that
+// follow. So compression waits until the segments since the repeat have been so
+// many that the headers which it saves would pay for one more of them.
+func (s *slot) wantsWhole(h header) bool {
+	if h.payload() == 0 {
+		return false
+	}
+	seq := be.Uint32(h.tcp()[tcpSeq:])
+	switch beyond := int32(seq - s.sent); {
+	case beyond > 0:
+		s.skipped = seq // our own queue dropped the gap, and the line is not to blame
+	case beyond < 0 && int32(seq-s.skipped) >= 0:
+		s.whole = 1 + int(h.payload())/len(h)
+	}
+	if end := seq + h.payload(); int32(end-s.sent) > 0 {
+		s.sent = end
+	}
+	s.whole = max(s.whole-1, 0)
+	return s.whole > 0
 }
 
 // slotFor returns the connection's slot, or else the least recently used.

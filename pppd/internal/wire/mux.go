@@ -83,6 +83,9 @@ func (w *Wire) transmitDeadline(now time.Time) (t time.Time) {
 	if w.Reports != nil {
 		t = w.Reports.Deadline()
 	}
+	if w.Steered {
+		t = instant.Earliest(t, w.Pacer.Deadline(now))
+	}
 	if w.backlogged() {
 		t = instant.Earliest(t, instant.Later(now, w.Pacer.RoomAt(w.Steered)))
 	}

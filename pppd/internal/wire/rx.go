@@ -24,6 +24,7 @@ func (r *Rx) Saved() lqm.InCounters {
 // Receive takes one read from the line, and passes each of its frames to the Demux.
 // A shim, which has a Demux of its own, takes these three steps itself.
 func (w *Wire) Receive(now time.Time, octets []byte) {
+	w.Pacer.Read(now, len(octets))
 	w.Arrived(octets)
 	w.Deframe(now, octets, w.demux)
 	w.ListenForResultCode(now)

@@ -1,0 +1,249 @@
+package pace
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"pppq/pppd/internal/inflight"
+	"pppq/pppd/internal/instant"
+)
+
+const (
+	// timerError is how late a reply may be for no reason that we can see.
+	timerError = 2 * time.Millisecond
+	// maxStep bounds the change of rate on one reply, which a busy host may have
+	// delayed, or which may time too few octets.
+	maxStep = 2
+	// bunchedStep bounds a rise that only the gap between two replies shows, as
+	// replies can bunch.
+	bunchedStep = 1.1
+
+	// The round trip is measured afresh when the rate has fallen by doubtfulFall,
+	// as a longer way looks just like a slower line. That idles the line for one
+	// round trip, so it is done once in tripsPerCheck at most.
+	doubtfulFall  = 0.95
+	tripsPerCheck = 30
+
+	// Scatter is forgotten over so many replies, and has a limit.
+	scatterMemory = 32
+	maxScatter    = 150 * time.Millisecond
+	// clearWait is a wait that only a queue can explain.
+	clearWait = 2 * maxScatter
+
+	// fullSpan is the shortest time over which a rate is reported.
+	fullSpan = 3 * time.Second
+)
+
+// departure is when an echo left the queue, and all before it had gone.
+type departure struct {
+	offset, size             int64
+	earliest, likely, latest time.Time
+}
+
+// roundTrip is the time that an echo takes when it meets no queue.
+type roundTrip struct {
+	least  time.Duration
+	recent [4]time.Duration // of echoes that met none
+	clean  bool             // there has been such an echo
+
+	// On half duplex a reply also waits for our own data, and a busy peer answers
+	// when it can. That shows as one reply that is late, and a next that is early.
+	lastLate, scatter time.Duration
+
+	checkedAt         time.Time
+	bestRate          float64 // since then
+	draining, drained bool
+}
+
+// jitter is how much longer than the least a round trip may be.
+func (t *roundTrip) jitter() time.Duration {
+	return max(slices.Max(t.recent[:])-t.least, t.scatter) + timerError
+}
+
+// surprised takes how much later than the model's time an echo left, beyond its bounds.
+func (t *roundTrip) surprised(late time.Duration) {
+	t.scatter -= t.scatter / scatterMemory
+	if late < 0 && t.lastLate > 0 {
+		t.scatter = min(t.scatter+min(t.lastLate, -late), maxScatter)
+	}
+	t.lastLate = late
+}
+
+// addUnqueued takes the round trip of an echo that met no queue either way.
+func (t *roundTrip) addUnqueued(rtt time.Duration) {
+	copy(t.recent[1:], t.recent[:])
+	t.recent[0], t.clean = rtt, true
+	t.least = max(t.least, slices.Min(t.recent[:])) // the way may have grown longer
+}
+
+// learn corrects the model by the reply to m.
+func (p *Pacer) learn(now time.Time, m mark) {
+	rtt := max(now.Sub(m.sent), time.Microsecond)
+	reverse := p.reverseDelay(now, m)
+	if p.trip.least == 0 || rtt < p.trip.least {
+		p.trip.least = rtt
+	}
+	if met := timeFor(p.inbound.since(m), p.inboundRate()); m.alone && met <= rtt/4 {
+		p.trip.addUnqueued(rtt - met)
+		p.line.NoteIdleRTT(rtt - met)
+	}
+	d := departure{offset: m.offset, size: m.size, latest: now.Add(-p.trip.least)}
+	d.earliest = instant.Later(m.sent, d.latest.Add(-reverse-p.trip.jitter()))
+	if !p.trip.clean {
+		d.latest = now // the least so far may include a queue
+	}
+	expected := p.drained(m.offset)
+	late := clamp(expected, d.earliest, d.latest).Sub(expected)
+	if m.loaded && p.measured {
+		p.trip.surprised(late)
+	}
+	p.measurePeerQueue(now, m)
+
+	if !p.fixed {
+		before := p.rate
+		if reverse > rtt/2 && reverse > p.FrameTime()/4+usualSlack {
+			p.paceWhileCrowded(now, m, d)
+		} else {
+			p.leaveCrowded()
+			p.correctRate(now, m, d)
+		}
+		p.echoes.tested(m, before, p.rate, late.Abs() <= max(p.slack(), p.trip.jitter())/2)
+		p.checkTrip(now, m)
+		p.watchFullLine(now, m)
+	}
+
+	d.likely = clamp(p.drained(m.offset), d.earliest, d.latest)
+	if p.behindRadio() && !p.crowded.active() {
+		// A little idle air costs less than one overflow, so a late reply counts in full.
+		d.likely = instant.Later(d.likely, now.Add(-p.trip.least-reverse))
+	}
+	p.known = d
+	later := slices.IndexFunc(p.writes, func(w reading) bool { return w.count > m.offset })
+	if later < 0 {
+		later = len(p.writes)
+	}
+	p.writes = slices.Delete(p.writes, 0, later)
+	if !p.fixed {
+		p.empty = p.drained(p.written)
+	}
+}
+
+func clamp(t, earliest, latest time.Time) time.Time {
+	if t.After(latest) {
+		return latest
+	}
+	return instant.Later(t, earliest)
+}
+
+// drained runs the model from the last known departure, and returns when all
+// before offset will have left.
+func (p *Pacer) drained(offset int64) time.Time {
+	at := p.known.likely.Add(timeFor(offset-p.known.offset, p.rate))
+	for _, w := range p.writes {
+		if w.count > offset {
+			break
+		}
+		at = instant.Later(at, w.at.Add(timeFor(offset-w.count, p.rate)))
+	}
+	return at
+}
+
+// rateToLeaveBy returns the least rate at which all before offset leaves by t, if
+// the last answered echo left at previous. Every write gives a lower bound, and the
+// one that last found the line idle gives the rate itself. Each bound is passed
+// through believe.
+func (p *Pacer) rateToLeaveBy(t time.Time, offset int64, previous time.Time, believe func(rate float64, start reading) float64) (rate float64) {
+	bound := func(start reading) {
+		if !start.at.IsZero() && start.count < offset {
+			rate = max(rate, believe(rateOf(offset-start.count, t.Sub(start.at)), start))
+		}
+	}
+	bound(reading{previous, p.known.offset})
+	for _, w := range p.writes {
+		if w.count >= offset {
+			break
+		}
+		bound(w)
+	}
+	return rate
+}
+
+// leastRate is the rate that the reply to m proves.
+func (p *Pacer) leastRate(now time.Time, m mark, d departure) float64 {
+	// Where replies scatter, this one may have beaten the least round trip.
+	left := d.latest.Add(min(p.trip.least, p.trip.scatter) / 2)
+	return p.rateToLeaveBy(left, m.offset, p.known.earliest, func(rate float64, start reading) float64 {
+		octets := m.offset - start.count
+		if octets < int64(p.line.Frame/8) {
+			return 0 // too few to time
+		}
+		if start.count == p.known.offset && start.at.Equal(p.known.earliest) {
+			return min(rate, bunchedStep*p.rate)
+		}
+		// What is left after taking away the round trip may be mostly error.
+		return min(rate, max(maxStep*p.rate, rateOf(octets, now.Sub(start.at)/4)))
+	})
+}
+
+// correctRate moves the rate to the nearest that explains d.
+func (p *Pacer) correctRate(now time.Time, m mark, d departure) {
+	if m.offset-p.known.offset < int64(p.line.Frame/8) {
+		return
+	}
+	most := math.Inf(1)
+	// A few small packets take too little time to be told from a late reply.
+	if wait := d.earliest.Sub(m.sent); wait > clearWait || wait > 0 && m.loaded {
+		most = p.rateToLeaveBy(d.earliest, m.offset, p.known.latest, func(rate float64, _ reading) float64 { return rate })
+	}
+	if p.measured {
+		most = max(most, p.rate/maxStep)
+	}
+	p.rate = max(min(p.rate, most), p.leastRate(now, m, d), min(p.line.Nominal, inflight.SlowestRate))
+	p.measured = p.measured || m.loaded
+}
+
+// checkTrip decides whether to let the line drain, for an echo that meets no queue.
+func (p *Pacer) checkTrip(now time.Time, m mark) {
+	t := &p.trip
+	switch {
+	case !p.measured || p.crowded.active():
+		t.bestRate, t.draining = 0, false
+	case m.alone:
+		t.bestRate, t.draining = p.rate, false
+	case t.draining:
+		if p.lastData.end <= m.offset {
+			t.checkedAt, t.bestRate, t.draining, t.drained = now, p.rate, false, true
+		}
+	default:
+		t.bestRate = max(t.bestRate, p.rate)
+		doubtful := !t.clean || p.rate < doubtfulFall*t.bestRate
+		t.draining = doubtful && now.Sub(t.checkedAt) > tripsPerCheck*t.least
+		if t.draining && p.lastData.end <= m.offset {
+			p.checkTrip(now, m)
+		}
+	}
+}
+
+// fullLine measures what the line carries while data is always waiting for it.
+type fullLine struct {
+	since   reading
+	rate    float64 // the model's, back then
+	carried [3]float64
+}
+
+func (p *Pacer) watchFullLine(now time.Time, m mark) {
+	f := &p.full
+	steady := p.waiting && !p.crowded.active() && math.Abs(p.rate/f.rate-1) < 0.1
+	if elapsed := now.Sub(f.since.at); steady && !f.since.at.IsZero() {
+		if elapsed < max(fullSpan, 4*p.trip.least) {
+			return
+		}
+		copy(f.carried[1:], f.carried[:])
+		f.carried[0] = rateOf(m.offset-f.since.count, elapsed)
+	}
+	f.since, f.rate = reading{now, m.offset}, p.rate
+}
+
+// Rate is the line's true rate in baud, or zero until data has filled it.
+func (p *Pacer) Rate() int { return int(10 * slices.Max(p.full.carried[:])) }

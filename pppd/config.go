@@ -33,6 +33,11 @@ type Config struct {
 	// LineRate is the line's true rate in baud, where the port's speed is not
 	// the bottleneck. Data is then sent at that rate. Zero has it learnt from echoes.
 	LineRate int
+	// AdaptiveMTU fits TCP's segments, both ways, to the measured error rate.
+	AdaptiveMTU bool
+	// NoIngressControl passes TCP's windows as they are. Otherwise they are lowered
+	// to keep the peer's queue short, and to let VJ compress more of what we send.
+	NoIngressControl bool
 	// Demand keeps packets in the queue until IP is up, in place of dropping them.
 	Demand bool
 

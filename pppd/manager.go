@@ -29,6 +29,7 @@ type manager struct {
 	bundle  *bundle.Bundle
 	watcher *quality.Watcher
 	iface   *Interface
+	mtu     mtuAdviser
 }
 
 func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
@@ -42,6 +43,7 @@ func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
 	m.watcher = quality.NewWatcher(cfg.forQuality(lineBaud, iface.queue.Drops), m.wire, b, iface.lastVerdict())
 	m.wire.Session, m.wire.Source, m.wire.Sink = m.session, b, b
 	b.Line, b.Session, b.Watcher = m.wire, m.session, m.watcher
+	b.Gauge, m.mtu = m.wire.Pacer, mtuAdviser{adaptive: cfg.AdaptiveMTU, log: cfg.Log}
 	return m, nil
 }
 
@@ -60,6 +62,7 @@ func (m *manager) tick(now time.Time) {
 	}
 	m.session.Tick(now)
 	m.bundle.Tick(now)
+	m.mtu.tick(now, m)
 	m.session.Settle(now)
 
 	if cause := m.watcher.Judge(now); cause != nil {

@@ -3,8 +3,13 @@ package pppd
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/sirupsen/logrus"
+	"github.com/sirupsen/logrus/hooks/test"
 
 	"pppq/testbench/line"
 )
@@ -139,5 +144,24 @@ func TestPacingRidesOutJitter(t *testing.T) {
 				})
 			})
 		}
+	}
+}
+
+func TestTheLogSaysWhenTheMTUCannotFitTheBuffer(t *testing.T) {
+	for _, c := range []struct {
+		settings line.Settings
+		warns    bool
+	}{{smallRadio, true}, {telemetryRadio, false}, {line.Settings{Baud: 57600, DropFrame: 0.2}, false}} {
+		simulate(t, c.settings, func(s *sim) {
+			log, entries := test.NewNullLogger()
+			s.a.cfg.Log = log
+			s.connect()
+			s.load(s.a, 0.2, 1500)
+			time.Sleep(2 * time.Minute)
+			warned := slices.ContainsFunc(entries.AllEntries(), func(e *logrus.Entry) bool { return strings.Contains(e.Message, "overflow a buffer") })
+			if warned != c.warns {
+				s.t.Errorf("on %+v, warned: %v", c.settings, warned)
+			}
+		})
 	}
 }

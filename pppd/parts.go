@@ -78,6 +78,7 @@ func (c Config) forKeepAlive() session.KeepAlive {
 func (c Config) forBundle(iface *Interface) bundle.Config {
 	z := c.Compression
 	b := bundle.Config{Host: iface.host, Queue: iface.queue, Demand: c.Demand, VJ: vj.Params{Slots: z.VJSlots, OmitID: !z.VJKeepID}, Log: c.Log}
+	b.KeepWindows = c.NoIngressControl
 	if ip := c.IPCP; !ip.Disabled {
 		b.IPv4 = &bundle.IPv4Config{StandIn: ip.StandIn, Limits: ip.Limits, Config: ipcp.Config{
 			Local: ip.Local, Remote: ip.Remote, AcceptLocal: ip.AcceptLocal, AcceptRemote: ip.AcceptRemote,

@@ -1,7 +1,7 @@
 // Package bundle is all that lies above a line: the queue, the gate, the network
 // protocols, compression and plugins.
 //
-//	Host -> queue -> gate -> VJ -> CCP -> line -> CCP -> VJ -> gate -> Host
+//	Host -> queue -> gate -> TCP -> VJ -> CCP -> line -> CCP -> VJ -> TCP -> gate -> Host
 //
 // outbound.go and inbound.go follow a packet through those stages. A Bundle holds
 // no state of a line, so that it can one day have several (RFC 1990). It does no
@@ -76,6 +76,8 @@ type Config struct {
 	Queue *queue.Flows
 	// Demand keeps packets in the queue until IP is up, in place of dropping them.
 	Demand bool
+	// KeepWindows leaves the windows of TCP connections alone.
+	KeepWindows bool
 
 	// IPv4 and IPv6 are nil if that version is off, as is CCP if Deflate is.
 	IPv4    *IPv4Config
@@ -131,6 +133,7 @@ type Bundle struct {
 	Line    Line
 	Session Session
 	Watcher Watcher
+	Gauge   Gauge
 
 	cfg     Config
 	now     time.Time // of the event in hand
@@ -142,6 +145,7 @@ type Bundle struct {
 	protocols   []protocol // all of those below, in the order in which they start
 	plugins     []*plugin
 	networks    []*network // IPv4 first
+	tcp         tcpStage
 	compression compression
 	ipcp        ipcp.Options
 	ipv6cp      ipv6cp.Options

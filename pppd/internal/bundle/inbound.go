@@ -34,7 +34,7 @@ func (b *Bundle) gateIn(n *network, packet []byte) {
 	case b.holdIP:
 		b.Drops.Held++
 	default:
-		if err := b.cfg.Host.Deliver(packet); err != nil {
+		if err := b.cfg.Host.Deliver(b.fitInbound(packet)); err != nil {
 			b.Drops.Refused++
 			b.cfg.Log.WithError(err).Debug("The host refused a packet")
 		}

@@ -20,7 +20,7 @@ func (b *Bundle) Next(now time.Time) (wire.Packet, bool) {
 			break
 		}
 		if protocol, passes := b.gateOut(p); passes {
-			packet := b.compression.compress(protocol, p.Data)
+			packet := b.compression.compress(protocol, b.fitOutbound(protocol, p))
 			b.compression.sent()
 			return packet, true
 		}

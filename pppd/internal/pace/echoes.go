@@ -29,9 +29,6 @@ const (
 	maxCleanTries = 3
 	// maxMarks bounds the unanswered echoes that are remembered.
 	maxMarks = 64
-	// oversizeRounds is how often the echo behind a frame must be lost, and the
-	// next one by itself be answered, to show that such a frame overflows.
-	oversizeRounds = 5
 )
 
 // Echo names an Echo-Request to the Pacer.
@@ -58,8 +55,6 @@ type echoes struct {
 	sent      Echo
 	tolerated int  // missing echoes that do not slow the pace
 	slowed    bool // since the last test of the rate
-
-	suspectSize, suspectRounds int
 }
 
 // follows reports whether an unanswered echo was sent after w.
@@ -102,7 +97,7 @@ func (p *Pacer) EchoReplied(now time.Time, id Echo) {
 		return
 	}
 	m := e.pending[i]
-	e.watchOversize(m, e.pending[:i]) // a line keeps order, so those are lost
+	p.oversize.watch(m, e.pending[:i]) // a line keeps order, so those are lost
 	e.pending = slices.Delete(e.pending, 0, i+1)
 	p.learn(now, m)
 }
@@ -200,23 +195,4 @@ func (p *Pacer) echoAt(now time.Time) time.Time {
 		return p.dueAt(last).Add(p.FrameTime() + p.reverseDelay(now, last))
 	}
 	return time.Time{}
-}
-
-func (e *echoes) watchOversize(answered mark, lost []mark) {
-	switch {
-	case answered.behind > 0 && answered.behind >= e.suspectSize*3/4:
-		e.suspectSize, e.suspectRounds = 0, 0
-	case len(lost) > 0 && lost[len(lost)-1].behind > 0:
-		e.suspectSize = max(e.suspectSize, lost[len(lost)-1].behind)
-		e.suspectRounds++
-	}
-}
-
-// Oversize is the size of a frame that overflows a buffer on the line all by
-// itself, or zero if none is known to.
-func (p *Pacer) Oversize() int {
-	if p.echoes.suspectRounds < oversizeRounds {
-		return 0
-	}
-	return p.echoes.suspectSize
 }

@@ -64,11 +64,12 @@ type Pacer struct {
 	waiting bool
 	owed    int
 
-	trip    roundTrip
-	echoes  echoes
-	inbound inbound
-	crowded crowded
-	full    fullLine
+	trip     roundTrip
+	echoes   echoes
+	inbound  inbound
+	crowded  crowded
+	oversize oversize
+	full     fullLine
 }
 
 // reading is a count of octets at a time.
@@ -168,6 +169,9 @@ func (p *Pacer) Batch() int {
 	const lineTime, most = 2 * time.Millisecond, 32 << 10
 	return int(min(p.rate*lineTime.Seconds(), most))
 }
+
+// SendingRate is the rate that we send at, in octets a second.
+func (p *Pacer) SendingRate() float64 { return p.rate }
 
 // FrameTime is how long a full frame takes at the rate that we send at.
 func (p *Pacer) FrameTime() time.Duration { return timeFor(p.line.Frame, p.rate) }

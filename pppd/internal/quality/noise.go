@@ -51,3 +51,6 @@ func BestMTU(rate float64, limit int) int {
 	payload := (math.Sqrt(overhead*overhead+4*overhead/(8*rate)) - overhead) / 2
 	return int(max(least, min(math.Round(payload)+headers, float64(limit))))
 }
+
+// BitErrorRate is the Noise's estimate for this line.
+func (w *Watcher) BitErrorRate() (rate float64, ok bool) { return w.totals.Noise.BitErrorRate() }

@@ -26,6 +26,7 @@ type Flows struct {
 	new, old []*flow // RFC 8290 §4.2
 	free     *entry
 	lent     *entry // by Pop
+	lentFrom *flow
 	n, limit int
 	drops    uint64
 	law      law
@@ -36,6 +37,8 @@ type Packet struct {
 	// Protocol is the PPP protocol, or zero for IP, which tells its own version.
 	Protocol uint16
 	Data     []byte
+	// More means that Pop left more of its flow waiting.
+	More bool
 }
 
 type entry struct {
@@ -83,7 +86,7 @@ func (q *Flows) Push(now time.Time, protocol uint16, data []byte) bool {
 		e = new(entry)
 	}
 	q.free = e.next
-	*e = entry{Packet: Packet{protocol, append(e.Data[:0], data...)}, since: now}
+	*e = entry{Packet: Packet{Protocol: protocol, Data: append(e.Data[:0], data...)}, since: now}
 
 	f := q.flowFor(index)
 	if f.head == nil {
@@ -169,6 +172,7 @@ func (q *Flows) Pop(now time.Time) (Packet, bool) {
 			f.credits += quantum
 		} else if q.lent = q.dequeue(now, f); q.lent != nil {
 			f.credits -= len(q.lent.Data)
+			q.lent.More, q.lentFrom = f.head != nil, f
 			return q.lent.Packet, true
 		}
 		// An empty new flow passes through the old list, or it could starve that.
@@ -193,6 +197,13 @@ func (q *Flows) dequeue(now time.Time, f *flow) *entry {
 		}
 		q.drop(e)
 	}
+}
+
+// Spare tells CoDel that something else bounds the flow of the last packet taken.
+func (q *Flows) Spare() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.lentFrom.aboveSince, q.lentFrom.dropping = time.Time{}, false
 }
 
 // Len is the number of packets waiting.

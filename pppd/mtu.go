@@ -1,0 +1,34 @@
+package pppd
+
+import (
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"pppq/pppd/internal/quality"
+)
+
+// mtuAdviser acts on what the line shows about the size of packets.
+type mtuAdviser struct {
+	adaptive bool
+	log      *logrus.Logger
+	warnedOf int // the size of frame that the log last said cannot pass
+}
+
+func (a *mtuAdviser) tick(now time.Time, m *manager) {
+	best := m.wire.MTU()
+	if oversize := m.wire.Pacer.Oversize(); oversize > 0 {
+		best = oversize / 2
+		if oversize != a.warnedOf {
+			a.warnedOf = oversize
+			a.log.Warnf("Frames of %d octets overflow a buffer on the line; turn on flow control, lower the port's speed to the line's, or try mtu %d mru %[2]d", oversize, best)
+		}
+	}
+	if !a.adaptive {
+		return
+	}
+	if rate, ok := m.watcher.BitErrorRate(); ok {
+		best = quality.BestMTU(rate, best)
+	}
+	m.bundle.AdviseMTU(now, best)
+}

@@ -61,7 +61,9 @@ type family struct {
 
 	wantRoute bool // the options ask for a default route
 	hasRoute  bool // and no other route keeps it out
-	route     route.Default
+	route     route.Route
+	// specific holds the routes to the peer and to each prefix of the option route.
+	specific []*route.Route
 
 	lane             hooks.Lane
 	upHook, downHook options.Hook
@@ -76,11 +78,11 @@ func newNetwork(o *options.Options, log logrus.FieldLogger, l *loop, t *tun.Inte
 		opt: o, log: log, loop: l, tun: t, scripts: s, traffic: newTraffic(o.Traffic), renamed: func(string) {},
 		ipv4: family{
 			lane: hooks.IPv4, upHook: options.IPUp, downHook: options.IPDown,
-			wantRoute: o.DefaultRoute, route: route.Default{Interface: index, Metric: o.Metric},
+			wantRoute: o.DefaultRoute, route: route.Route{Interface: index, Metric: o.Metric},
 		},
 		ipv6: family{
 			lane: hooks.IPv6, upHook: options.IPv6Up, downHook: options.IPv6Down,
-			wantRoute: o.DefaultRoute6, route: route.Default{Interface: index, Metric: metric6, IPv6: true},
+			wantRoute: o.DefaultRoute6, route: route.Route{Interface: index, Metric: metric6, IPv6: true},
 		},
 	}
 	n.iface = pppd.NewInterface(linkHost{n})

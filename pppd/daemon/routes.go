@@ -3,6 +3,8 @@
 package daemon
 
 import (
+	"strings"
+
 	"pppq/lqm"
 	"pppq/pppd/daemon/internal/route"
 	"pppq/pppd/internal/quality"
@@ -30,6 +32,16 @@ func (n *network) enable(f *family) error {
 			n.log.Warnf("not replacing existing default route %s; add replacedefaultroute, or a defaultroute-metric of its own", rival)
 		}
 	}
+	if f.specific == nil {
+		if f.Remote.Is4() && !f.Remote.IsUnspecified() && f.Remote != f.Local {
+			f.specific = append(f.specific, f.route.ToPeer(f.Local, f.Remote))
+		}
+		for _, prefix := range n.opt.Routes {
+			if prefix.Addr().Is6() == f.route.IPv6 {
+				f.specific = append(f.specific, f.route.Towards(prefix))
+			}
+		}
+	}
 	n.rankRoute(f)
 	if n.opt.ProxyARP && f == &n.ipv4 && n.proxy == nil {
 		proxy, err := route.AddProxy(f.Remote)
@@ -46,7 +58,10 @@ func (n *network) enable(f *family) error {
 
 // disable takes away what enable added.
 func (n *network) disable(f *family) {
-	f.hasRoute = false
+	for _, r := range f.specific {
+		n.warn(r.Release())
+	}
+	f.hasRoute, f.specific = false, nil
 	n.rankRoute(f)
 	if f == &n.ipv4 && n.proxy != nil {
 		n.warn(n.proxy.Remove())
@@ -60,13 +75,17 @@ func (n *network) tune(s route.Setting) {
 	}
 }
 
-// rankRoute puts the default route where the link's quality says it belongs.
+var rankWords = map[route.Rank]string{
+	route.Withdrawn: "withdrawn while quality is bad",
+	route.Demoted:   "demoted while quality is bad",
+	route.Normal:    "restored",
+}
+
+// rankRoute puts a family's routes where the link's quality says they belong.
 func (n *network) rankRoute(f *family) {
 	effects := quality.Action(n.opt.Link.Quality.Action).Effects(n.verdict)
 	rank := route.Normal
 	switch {
-	case !f.hasRoute:
-		rank = route.Withdrawn
 	case n.call == nil:
 		// The link waits on demand. Without a route there would be no traffic, no
 		// call, and so no recovery.
@@ -75,15 +94,19 @@ func (n *network) rankRoute(f *family) {
 	case effects.WithdrawRoutes:
 		rank = route.Withdrawn
 	}
-	was := f.route.Rank()
-	if err := f.route.Set(rank); err != nil {
-		n.warn(err)
-	} else if f.hasRoute && rank != was && (n.verdict == lqm.Bad || f.announced) {
-		n.log.Info(map[route.Rank]string{
-			route.Withdrawn: "Default route withdrawn while quality is bad",
-			route.Demoted:   "Default route demoted while quality is bad",
-			route.Normal:    "Default route restored",
-		}[rank])
+	routes := f.specific
+	if f.hasRoute {
+		routes = append([]*route.Route{&f.route}, routes...)
+	} else {
+		n.warn(f.route.Set(route.Withdrawn))
+	}
+	for _, r := range routes {
+		was := r.Rank()
+		if err := r.Set(rank); err != nil {
+			n.warn(err)
+		} else if name := r.String(); rank != was && (n.verdict == lqm.Bad || f.announced) {
+			n.log.Infof("%s %s", strings.ToUpper(name[:1])+name[1:], rankWords[rank])
+		}
 	}
 }
 

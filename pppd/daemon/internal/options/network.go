@@ -2,6 +2,8 @@ package options
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"math"
 	"net/netip"
 	"slices"
@@ -38,11 +40,38 @@ var networkOptions = slices.Concat([]option{
 		to(between(-1, maxMetric), func(o *Options) *int { return &o.Metric })),
 	opt("replacedefaultroute", "With defaultroute, go ahead of every default route that is there, whatever its metric.", do(func(o *Options) { o.ReplaceDefaultRoute = true })),
 	opt("noreplacedefaultroute", "Undo replacedefaultroute.", do(func(o *Options) { o.ReplaceDefaultRoute = false })),
+	opt("route PREFIX", "A route through the link, IPv4 or IPv6, that has the default route's metric and follows lqm-action. May be repeated.", addRoute).adding(),
 	opt("proxyarp", "Answer ARP for the peer on the LAN whose subnet holds its address.", do(func(o *Options) { o.ProxyARP = true })),
 	opt("noproxyarp|-proxyarp", "Undo proxyarp.", do(func(o *Options) { o.ProxyARP = false })),
 	opt("ktune", "Turn on IP forwarding for proxyarp, and ip_dynaddr when demand changes our address.", do(func(o *Options) { o.KernelTuning = true })),
 	opt("noktune", "Leave the kernel's settings alone. This is the default.", do(func(o *Options) { o.KernelTuning = false })),
 })
+
+func addRoute(o *Options, value string) error {
+	prefix, err := netip.ParsePrefix(value)
+	if host, notHost := netip.ParseAddr(value); notHost == nil && host.Zone() == "" {
+		prefix, err = netip.PrefixFrom(host, host.BitLen()), nil
+	}
+	switch {
+	case err != nil || prefix.Addr().Is4In6():
+		return errors.New("want a prefix, such as 192.168.5.0/24 or 2001:db8::/48")
+	case prefix.Bits() == 0:
+		return errors.New("use defaultroute or defaultroute6 for this")
+	case prefix != prefix.Masked():
+		return fmt.Errorf("this has bits set beyond its length; write %v", prefix.Masked())
+	case !slices.Contains(o.Routes, prefix):
+		o.Routes = append(o.Routes, prefix)
+	}
+	return nil
+}
+
+func (o *Options) settleRoutes() {
+	for _, prefix := range o.Routes {
+		if is6 := prefix.Addr().Is6(); is6 && !o.Link.IPV6CP.Enabled || !is6 && o.Link.IPCP.Disabled {
+			o.Warnings = append(o.Warnings, fmt.Sprintf("route %v does nothing, as that IP version is off", prefix))
+		}
+	}
+}
 
 // setAddresses leaves a side that is not given as it was, as pppd does.
 func setAddresses(o *Options, word string) error {

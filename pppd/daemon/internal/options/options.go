@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"path/filepath"
 	"strings"
 	"time"
@@ -40,6 +41,7 @@ type Options struct {
 	ReplaceDefaultRoute         bool
 	Metric                      int // negative if not given
 	Metric6                     int // for IPv6; negative to use Metric
+	Routes                      []netip.Prefix
 	ProxyARP, KernelTuning      bool
 	NoResolvConf                bool
 
@@ -163,6 +165,7 @@ func (o *Options) settle() error {
 	}
 	// As in pppd, mru limits what we send too.
 	o.Link.MTU = min(cmp.Or(o.Link.MTU, o.Link.LCP.MRU), o.Link.LCP.MRU)
+	o.settleRoutes()
 	o.settleAuth()
 	o.settleCompression()
 	return cmp.Or(o.settleModem(), o.settleIPv6(), o.settleQuality())
@@ -188,8 +191,8 @@ func (o *Options) settleQuality() error {
 		return errors.New("lqm-action close could never recover with lqm-ping, which needs IP; use lqm-action suspend")
 	case q.Ping.IsValid() && o.Link.IPCP.Disabled:
 		return errors.New("lqm-ping needs IPv4; remove noip or lqm-ping")
-	case q.Action == pppd.ActionDemote && !o.DefaultRoute && !o.DefaultRoute6 && o.Scripts[LQMBad] == "":
-		o.Warnings = append(o.Warnings, "lqm-action demote has no route to demote; add defaultroute, or move routes in the lqm-bad and lqm-good hooks")
+	case q.Action == pppd.ActionDemote && !o.DefaultRoute && !o.DefaultRoute6 && o.Scripts[LQMBad] == "" && o.Routes == nil:
+		o.Warnings = append(o.Warnings, "lqm-action demote has no route to demote but the one to the peer; add defaultroute or route, or move routes in the lqm-bad and lqm-good hooks")
 	}
 	return nil
 }

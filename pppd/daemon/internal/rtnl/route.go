@@ -11,8 +11,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A Default is a default route.
-type Default struct {
+// A Route leads through one interface.
+type Route struct {
+	To netip.Prefix // the zero Prefix for a default route
+	// OfAddress, if valid, makes it the route that the kernel adds for that address's peer.
+	OfAddress netip.Addr
 	IPv6      bool
 	Interface int // index
 	Metric    uint32
@@ -28,23 +31,32 @@ func family(ipv6 bool) uint8 {
 }
 
 // Add puts the route before its equals, as it is neither exclusive nor appended.
-func (d Default) Add() error { return d.change(unix.RTM_NEWROUTE, unix.NLM_F_CREATE) }
+func (d Route) Add() error { return d.change(unix.RTM_NEWROUTE, unix.NLM_F_CREATE) }
 
 // Remove undoes Add.
-func (d Default) Remove() error { return d.change(unix.RTM_DELROUTE, 0) }
+func (d Route) Remove() error { return d.change(unix.RTM_DELROUTE, 0) }
 
-func (d Default) change(kind, flags int) error {
+func (d Route) change(kind, flags int) error {
 	msg := nl.NewRtMsg()
 	msg.Family, msg.Scope = family(d.IPv6), unix.RT_SCOPE_LINK
 	table := nl.NewRtAttr(unix.RTA_TABLE, nl.Uint32Attr(cmp.Or(d.Table, unix.RT_TABLE_MAIN)))
-	return execute(kind, flags, msg, table, number(unix.RTA_OIF, d.Interface), nl.NewRtAttr(unix.RTA_PRIORITY, nl.Uint32Attr(d.Metric)))
+	parts := []nl.NetlinkRequestData{msg, table, number(unix.RTA_OIF, d.Interface), nl.NewRtAttr(unix.RTA_PRIORITY, nl.Uint32Attr(d.Metric))}
+	if d.To.IsValid() {
+		msg.Dst_len = uint8(d.To.Bits())
+		parts = append(parts, nl.NewRtAttr(unix.RTA_DST, d.To.Addr().AsSlice()))
+	}
+	if d.OfAddress.IsValid() {
+		msg.Protocol = unix.RTPROT_KERNEL
+		parts = append(parts, nl.NewRtAttr(unix.RTA_PREFSRC, d.OfAddress.AsSlice()))
+	}
+	return execute(kind, flags, parts...)
 }
 
 // Defaults lists the default routes of one table.
-func Defaults(ipv6 bool, table uint32) ([]Default, error) {
+func Defaults(ipv6 bool, table uint32) ([]Route, error) {
 	req := nl.NewNetlinkRequest(unix.RTM_GETROUTE, unix.NLM_F_DUMP)
 	req.AddData(&nl.RtMsg{RtMsg: unix.RtMsg{Family: family(ipv6)}})
-	var found []Default
+	var found []Route
 	err := req.ExecuteIter(unix.NETLINK_ROUTE, unix.RTM_NEWROUTE, func(b []byte) bool {
 		if d, ok := parseDefault(b); ok && d.IPv6 == ipv6 && d.Table == table {
 			found = append(found, d)
@@ -58,7 +70,7 @@ func Defaults(ipv6 bool, table uint32) ([]Default, error) {
 }
 
 // parseDefault reads the body of an RTM_NEWROUTE, if that is a default route.
-func parseDefault(b []byte) (d Default, ok bool) {
+func parseDefault(b []byte) (d Route, ok bool) {
 	if len(b) < unix.SizeofRtMsg {
 		return d, false
 	}

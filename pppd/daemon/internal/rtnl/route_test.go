@@ -20,7 +20,7 @@ func viaGateway() []byte {
 }
 
 func TestParseDefault(t *testing.T) {
-	want := Default{Interface: 3, Metric: 100, Gateway: netip.MustParseAddr("192.0.2.1")}
+	want := Route{Interface: 3, Metric: 100, Gateway: netip.MustParseAddr("192.0.2.1")}
 	if got, ok := parseDefault(viaGateway()); !ok || got != want {
 		t.Errorf("got %+v, %v", got, ok)
 	}

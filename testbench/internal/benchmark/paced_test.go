@@ -137,6 +137,11 @@ func (t *bench) run(c trial) outcome {
 	l.Set(line.AtoB, c.settings)
 	l.Set(line.BtoA, c.settings)
 
+	if c.variant == learnt {
+		t.far.tell(order{Verb: verbFetch, Peer: nearAddr, Octets: transfer.Octets, Limit: c.transfer})()
+		t.tellBoth(verbHush)
+		awaitQuiet(l, c.settings.Baud)
+	}
 	t.near.tell(order{Verb: verbPing, Peer: farAddr, Interval: c.ping})()
 	var transfers []func() answer
 	if c.load != down {

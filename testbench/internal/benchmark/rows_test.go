@@ -78,6 +78,10 @@ var (
 	defaults = variant{}
 	mtu576   = variant{"mtu576", "mtu 576 mru 576", "mtu 576 mru 576"}
 	mtu296   = variant{"mtu296", "mtu 296 mru 296", "mtu 296 mru 296"}
+	// The first meets the line's losses with its transfer already running. The
+	// second starts its transfer after another, which is not counted.
+	adaptive = variant{"adaptive", "adaptive-mtu", ""}
+	learnt   = variant{"learnt", "adaptive-mtu", ""}
 )
 
 // cell is one row of the results.
@@ -129,6 +133,8 @@ func allCells() (cells []cell) {
 	add(cable(headlineBaud, "clean"), mtu296, eachWay, mixed, stock)
 	add(smallRadio, mtu296, upload, mixed, stock)
 	for _, y := range []yardstick{cable(headlineBaud, "1e-5"), cable(headlineBaud, "5e-5"), radio} {
+		add(y, adaptive, upload, ours, mixed)
+		add(y, learnt, upload, ours, mixed)
 		add(y, mtu576, upload, stock)
 		add(y, mtu296, upload, stock)
 	}

@@ -32,6 +32,8 @@ var qualityOptions = []option{
 	opt("lqm-log FILE", "Append each period and event as a line of JSON.", toPath(func(o *Options, path string) { o.QualityLog = path })),
 	opt("line-rate BITS", "The line's true rate in baud, where the port's speed is not the bottleneck.",
 		to(positive, func(o *Options) *int { return &o.Link.LineRate })),
+	opt("adaptive-mtu", "Fit TCP's segments to the measured error rate, in both directions.", do(func(o *Options) { o.Link.AdaptiveMTU = true })),
+	opt("noingress-control", "Change no TCP window: do not slow the peer's TCP to keep the peer's queue short.", do(func(o *Options) { o.Link.NoIngressControl = true })),
 	opt("lcp-echo-interval SECONDS", "Send an LCP echo this often. 0 forbids echoes, unless lqr-period is given.", func(o *Options, value string) (err error) {
 		o.Link.Echo.Interval, err = seconds(value)
 		o.Link.Echo.Forbidden = o.Link.Echo.Interval == 0

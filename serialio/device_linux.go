@@ -110,6 +110,11 @@ func (d *device) claim(fd int, cfg Config, locks []string) error {
 	if cfg.LeaveEchoOff {
 		d.saved.Lflag &^= unix.ECHO | unix.ECHONL
 	}
+	if cfg.RS485 {
+		if err := enableRS485(d.path, fd); err != nil {
+			return err
+		}
+	}
 	if cfg.Lock {
 		if d.locks, err = takeLocks(d.path, locks); err != nil {
 			return err

@@ -41,6 +41,9 @@ type device struct {
 }
 
 func openDevice(path string, cfg Config) (*device, error) {
+	if cfg.RS485 {
+		return nil, noRS485(path, nil)
+	}
 	if cfg.Flow == FlowHardware || cfg.Flow == FlowSoftware {
 		return nil, openError(path, errors.ErrUnsupported, "flow control needs Linux; do without it")
 	}

@@ -68,3 +68,7 @@ func missing(path string) error {
 func notTTY(path string) error {
 	return openError(path, ErrNotTTY, "not a serial port; name a tty device, such as /dev/ttyUSB0")
 }
+
+func noRS485(path string, cause error) error {
+	return openError(path, cause, "its driver cannot switch an RS-485 transceiver; if the adapter switches by itself, as most on USB do, use half-duplex in place of rs485")
+}

@@ -35,6 +35,9 @@ type Config struct {
 	Flow  Flow
 	// TwoStopBits sends two stop bits, not one.
 	TwoStopBits bool
+	// RS485 has the driver switch an RS-485 transceiver with RTS. Only some of
+	// Linux's drivers can, and Open fails on any other port.
+	RS485 bool
 	// Modem makes loss of carrier (DCD) end the stream, and Close drop DTR.
 	// Open does not wait for carrier.
 	Modem bool

@@ -10,7 +10,7 @@ import (
 func TestHurryAsksMoreOftenButForAsLong(t *testing.T) {
 	d := start(t, nil)
 	began := d.now
-	d.Hurry(d.now)
+	d.Hurry(d.now, 0)
 	inFirstRestart := 0
 	for d.State() == fsm.RequestSent {
 		if d.Deadline().Sub(began) < 3*time.Second {
@@ -28,7 +28,7 @@ func TestHurriedEndStaysOpenWhenItsAckWasLost(t *testing.T) {
 	for _, hurried := range []bool{true, false} {
 		d := start(t, nil)
 		if hurried {
-			d.Hurry(d.now)
+			d.Hurry(d.now, 0)
 		}
 		const request = "01 01 0506 01020304"
 		d.say("02" + d.said[0][2:4] + d.said[0][8:])

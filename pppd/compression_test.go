@@ -110,15 +110,18 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 	for name, c := range map[string]struct {
 		compression CompressionConfig
 		data        []byte
+		repair      RepairMode
 	}{
-		"plain":          {CompressionConfig{}, random},
-		"incompressible": {compressAll, random},
-		"compressible":   {compressAll, bytes.Repeat([]byte("meter reading "), len(random))},
+		"plain":          {CompressionConfig{}, random, RepairAccept},
+		"incompressible": {compressAll, random, RepairAccept},
+		"compressible":   {compressAll, bytes.Repeat([]byte("meter reading "), len(random)), RepairAccept},
+		"repaired":       {compressAll, random, RepairAsk},
 	} {
 		host, a, b := new(countingHost), newSimEnd("192.0.2.1", "192.0.2.2"), newSimEnd("192.0.2.2", "192.0.2.1")
 		for _, e := range []*simEnd{a, b} {
 			e.cfg.Compression, e.cfg.OnRecord, e.cfg.LineRate, e.iface = c.compression, nil, 100_000_000, NewInterface(host)
 		}
+		a.cfg.Repair = c.repair
 		pair := joinByHand(time.Now(), a, b)
 		step := func() { pair.step(time.Millisecond, 0, 1) }
 		var packets [][]byte

@@ -41,6 +41,11 @@ type Config struct {
 	// Demand keeps packets in the queue until IP is up, in place of dropping them.
 	Demand bool
 
+	// Repair says whether to repeat what the line loses. HalfDuplex has the ends take
+	// turns, and implies RepairAsk.
+	Repair     RepairMode
+	HalfDuplex bool
+
 	// Protocols are carried beside the built-in ones.
 	Protocols []Protocol
 
@@ -208,6 +213,8 @@ func (c *Config) check() error {
 		return fmt.Errorf("pppd: MTU is %d, want at least %d", c.MTU, minMRU)
 	case c.LCP.LQRPeriod < 0 || c.LCP.LQRPeriod/(10*time.Millisecond) >= math.MaxUint32:
 		return fmt.Errorf("pppd: an LQR period of %v cannot be negotiated", c.LCP.LQRPeriod)
+	case c.Repair < RepairAccept || c.Repair > RepairRefuse || c.Repair == RepairRefuse && c.HalfDuplex:
+		return errors.New("pppd: Repair must be one of its three modes, and HalfDuplex cannot do without it")
 	case c.LineRate < 0 || c.Echo.Period < 0:
 		return errors.New("pppd: the line rate and the echo period cannot be negative")
 	case !limited(c.LCP.Limits) || !c.IPCP.Disabled && !limited(c.IPCP.Limits) || c.IPV6CP.Enabled && !limited(c.IPV6CP.Limits):

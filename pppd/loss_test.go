@@ -150,6 +150,9 @@ func measureRandomLine(t *testing.T, seed uint64) (lost int64, ok bool) {
 			c.ACCM, c.NoPFC, c.NoACFC = accm, r.IntN(4) == 0, r.IntN(4) == 0
 			c.LQRPeriod = pick[time.Duration](r, 0, 2, 3, 10, 25) * max(frameTime, 100*time.Millisecond)
 		}
+		if seed%5 == 4 { // each fragment is then a frame
+			s.a.cfg.Repair = RepairAsk
+		}
 		s.prepare = func(m *manager) { // every counter is about to wrap
 			m.wire.Tx.Packets, m.wire.Tx.Octets = math.MaxUint32-r.Uint64N(100), math.MaxUint32-r.Uint64N(50000)
 			m.wire.Rx.Packets, m.wire.Rx.Octets = math.MaxUint32-r.Uint64N(100), math.MaxUint32-r.Uint64N(50000)

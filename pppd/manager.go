@@ -11,6 +11,7 @@ import (
 	"pppq/pppd/internal/explain"
 	"pppq/pppd/internal/instant"
 	"pppq/pppd/internal/quality"
+	"pppq/pppd/internal/repair/stage"
 	"pppq/pppd/internal/session"
 	"pppq/pppd/internal/wire"
 )
@@ -18,15 +19,16 @@ import (
 // manager is the Link-Manager of RFC 1333 §2.4. It joins the parts of one call,
 // which know each other only through small interfaces:
 //
-//	Host <-> bundle <-> wire <-> line
-//	                     |
-//	         session ----+---- watcher
+//	Host <-> bundle <-> repair <-> wire <-> line
+//	                                |
+//	                    session ----+---- watcher
 //
 // It does no I/O: the loop in link.go feeds it octets and the time.
 type manager struct {
 	wire    *wire.Wire
 	session *session.Session
 	bundle  *bundle.Bundle
+	repair  repairer
 	watcher *quality.Watcher
 	iface   *Interface
 	mtu     mtuAdviser
@@ -40,9 +42,18 @@ func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
 	}
 	m := &manager{wire: wire.New(cfg.forWire(lineBaud)), bundle: b, iface: iface}
 	m.session = session.New(cfg.forSession(), m.wire, m)
+	m.repair.Stage = stage.New(cfg.forRepair(lineBaud), m.wire, b)
+	onRecord := cfg.OnRecord
+	cfg.OnRecord = func(r control.Record) {
+		m.repair.Record(r)
+		if onRecord != nil {
+			onRecord(r)
+		}
+	}
 	m.watcher = quality.NewWatcher(cfg.forQuality(lineBaud, iface.queue.Drops), m.wire, b, iface.lastVerdict())
-	m.wire.Session, m.wire.Source, m.wire.Sink = m.session, b, b
-	b.Line, b.Session, b.Watcher = m.wire, m.session, m.watcher
+	between := m.repair.Stage
+	m.wire.Session, m.wire.Source, m.wire.Sink, m.wire.Scheduler = m.session, between, between, between
+	b.Line, b.Session, b.Watcher = between, m.session, m.watcher
 	b.Gauge, m.mtu = m.wire.Pacer, mtuAdviser{adaptive: cfg.AdaptiveMTU, log: cfg.Log}
 	return m, nil
 }
@@ -60,6 +71,7 @@ func (m *manager) tick(now time.Time) {
 	if m.wire.Looped() {
 		m.session.HangUp(explain.Looped())
 	}
+	m.tickRepair(now)
 	m.session.Tick(now)
 	m.bundle.Tick(now)
 	m.mtu.tick(now, m)
@@ -83,7 +95,7 @@ func (m *manager) act(now time.Time) {
 
 // deadline is when tick or the wire's Transmit is next needed, or zero.
 func (m *manager) deadline(now time.Time) time.Time {
-	return instant.Earliest(m.wire.Deadline(now), m.session.Deadline(), m.bundle.Deadline(), m.watcher.Deadline())
+	return instant.Earliest(m.wire.Deadline(now), m.session.Deadline(), m.repair.Deadline(), m.bundle.Deadline(), m.watcher.Deadline())
 }
 
 // finish takes down what is still up, and returns the cause of the end.
@@ -102,11 +114,13 @@ func (m *manager) LCPOpened(now time.Time, ours, theirs lcp.Options) {
 }
 
 func (m *manager) EnterNetwork(now time.Time, peer session.Peer) {
+	m.repair.Start(now)
 	m.bundle.Start(now, bundle.Terms{MTU: m.wire.MTU(), PeerMRU: m.wire.Theirs.MRU, PeerName: peer.Name, PeerAddresses: peer.Addresses})
 }
 
 func (m *manager) LCPClosed(now time.Time) {
 	m.bundle.Stop(now)
+	m.repair.Stop(now)
 	m.watcher.Close()
 	m.wire.Close()
 }
@@ -115,6 +129,7 @@ func (m *manager) ProtocolRejected(now time.Time, protocol hdlc.Protocol) {
 	if protocol == hdlc.LQR {
 		m.watcher.ReportsRejected()
 	}
+	m.repair.ProtocolRejected(now, protocol)
 	m.bundle.ProtocolRejected(now, protocol)
 }
 
@@ -129,6 +144,10 @@ func (m *manager) Facts(now time.Time) explain.Facts {
 
 // scaleQueue fits the queue's idea of a long wait to the line.
 func (m *manager) scaleQueue() {
+	if frameTime, roundTrip, on := m.repair.Timing(); on {
+		m.iface.queue.Scale(m.wire.MTU(), frameTime, roundTrip)
+		return
+	}
 	m.iface.queue.Scale(m.wire.MTU(), m.wire.Pacer.FrameTime(), m.wire.InFlight.MinRTT)
 }
 
@@ -137,6 +156,7 @@ func (m *manager) status() control.Status {
 	drops := m.bundle.Drops
 	s.Phase, s.DecompressionDrops = m.session.Phase(), &drops.Decompression
 	s.Drops.TooBig, s.Drops.NotOpen, s.Drops.Suspended, s.Drops.Refused = drops.TooBig, drops.NotOpen, drops.Held, drops.Refused
+	m.repair.AddTo(&s)
 	if cause := m.session.Cause(); cause != nil {
 		s.Cause = new(cause.Error())
 	}

@@ -78,6 +78,12 @@ const (
 	SignalPeriods
 	RSRPDBm
 	RSRPPeriods
+	InRepairSent // whole packets on a repaired link, and those lost in spite of it
+	InRepairLost
+	OutRepairSent
+	OutRepairLost
+	FragmentOctets // outbound, and the repeats among them
+	RepeatedOctets
 	counters // at most 63, as each has a bit in the file
 )
 
@@ -192,6 +198,15 @@ func (b *Bucket) Count(p *control.Period) {
 	}
 	roundTrip(p.RoundTrip, EchoesSent, EchoesLost, EchoMicros, EchoPeriods)
 	roundTrip(p.Ping, PingsSent, PingsLost, PingMicros, PingPeriods)
+
+	if r := p.Repair; r != nil {
+		sums[InRepairSent] += r.In.PacketsSent
+		sums[InRepairLost] += r.In.PacketsLost
+		sums[OutRepairSent] += r.Out.PacketsSent
+		sums[OutRepairLost] += r.Out.PacketsLost
+		sums[FragmentOctets] += r.OctetsSent
+		sums[RepeatedOctets] += r.OctetsRepeated
+	}
 
 	level := func(dBm *int, sum, periods Counter) {
 		if dBm != nil {

@@ -6,31 +6,33 @@ import (
 )
 
 const (
-	// Until the round trip is known, a hurried request waits firstHurriedWait, and
-	// hurriedStep longer for each copy, in case the line is long and not lossy.
-	firstHurriedWait = 200 * time.Millisecond
-	hurriedStep      = 100 * time.Millisecond
+	// Until the round trip is known, a hurried request waits firstHurriedWait more than
+	// was expected, and hurriedStep longer for each copy while the peer is silent.
+	firstHurriedWait = 150 * time.Millisecond
+	hurriedStep      = 50 * time.Millisecond
 	// minHurriedWait leaves a busy peer time to answer.
 	minHurriedWait = 100 * time.Millisecond
 )
 
 // Hurry is for a line that loses many frames. From now on, a Configure-Request is
 // repeated at the pace of the measured round trip, where that is shorter than the
-// Restart timer. The Machine still takes as long to give up.
-func (m *Machine) Hurry(now time.Time) {
-	if !m.hurried && (m.state == RequestSent || m.state == AckSent) && m.deadline.Sub(now) > firstHurriedWait {
-		m.deadline = now.Add(firstHurriedWait)
+// Restart timer. Until there is a measurement, the round trip is taken to be expected.
+// The Machine still takes as long to give up.
+func (m *Machine) Hurry(now time.Time, expected time.Duration) {
+	m.hurried, m.expectedRTT = true, expected
+	if at := now.Add(m.hurriedWait()); (m.state == RequestSent || m.state == AckSent) && at.Before(m.deadline) {
+		m.deadline = at
 	}
-	m.hurried = true
 }
 
-// hurriedWait is how long to wait for an answer to a request that takes sending to
-// leave the line. The answer is as long as the request.
-func (m *Machine) hurriedWait(sending time.Duration) time.Duration {
-	if m.rtt == 0 {
-		return 3*sending + firstHurriedWait + time.Duration(len(m.round.copies))*hurriedStep
+func (m *Machine) hurriedWait() time.Duration {
+	switch {
+	case m.rtt > 0:
+		return max(2*m.rtt, minHurriedWait)
+	case m.round.heard:
+		return m.expectedRTT + firstHurriedWait
 	}
-	return max(2*m.rtt, minHurriedWait)
+	return m.expectedRTT + firstHurriedWait + time.Duration(len(m.round.copies))*hurriedStep
 }
 
 // repeatsAcked reports whether a request that finds the Machine open is only a copy

@@ -17,7 +17,9 @@ type Machine struct {
 	id       uint8  // the last Identifier used
 	farewell []byte // the data of our Terminate-Request
 	round    round
-	hurried  bool
+
+	hurried     bool
+	expectedRTT time.Duration
 
 	busy     bool
 	deferred []event
@@ -181,7 +183,7 @@ func (m *Machine) request(now time.Time, p Packet) {
 			m.restarts--
 			m.round.countAt = now.Add(wait)
 		}
-		m.deadline = now.Add(sending + min(wait, m.hurriedWait(sending)))
+		m.deadline = now.Add(sending + min(wait, m.hurriedWait()))
 		return
 	}
 	m.restarts--

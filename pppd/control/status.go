@@ -65,6 +65,9 @@ type Status struct {
 	FailedCalls   map[string]uint64 `json:"failed_calls"`
 	RecoverySteps map[string]uint64 `json:"recovery_steps"`
 
+	// Repair is nil unless the two ends have agreed on it.
+	Repair *Repair `json:"repair"`
+
 	MIB     *MIB     `json:"rfc1471"`
 	History []Record `json:"history"`
 }
@@ -236,8 +239,9 @@ type Period struct {
 	RoundTrip *RoundTrip `json:"round_trip"`
 	Ping      *RoundTrip `json:"ping"`
 	// Modem is the latest reading, with cmux or at-port.
-	Modem      *Modem `json:"modem,omitempty"`
-	QueueDrops uint64 `json:"queue_drops"`
+	Modem      *Modem  `json:"modem,omitempty"`
+	QueueDrops uint64  `json:"queue_drops"`
+	Repair     *Repair `json:"repair"`
 	// Probes is filled in by the daemon.
 	Probes *Probes `json:"probes"`
 }

@@ -45,6 +45,14 @@ func (c *compression) compress(number hdlc.Protocol, info []byte) wire.Packet {
 	if number == hdlc.IPv4 && c.compressor != nil {
 		number, info = c.compressor.Compress(info)
 	}
+	p := c.deflate(number, info)
+	p.PlainSize = size
+	return p
+}
+
+// deflate is the second half of compress.
+func (c *compression) deflate(number hdlc.Protocol, info []byte) wire.Packet {
+	size := len(info)
 	if c.ccp != nil {
 		number, info = c.ccp.Compress(number, info)
 	}

@@ -15,10 +15,14 @@ func (b *Bundle) Receive(now time.Time, number hdlc.Protocol, info []byte) {
 		b.Drops.Decompression++
 		return
 	}
+	b.dispatch(number, info)
+}
+
+func (b *Bundle) dispatch(number hdlc.Protocol, info []byte) {
 	if p := b.owner(number); p != nil {
 		p.receive(number, info)
 	} else {
-		b.Session.RejectProtocol(now, number, info)
+		b.Session.RejectProtocol(b.now, number, info)
 	}
 }
 

@@ -75,9 +75,20 @@ func New(cfg Config) *Control {
 func (c *Control) Start(now time.Time, line Line) {
 	c.now, c.line = now, line
 	c.options.ours.BlockLen = blockLenFor(line.PeerMRU)
-	c.Hurry(now)
+	c.Hurry(now, c.ExchangeTime(line.Baud))
 	c.Open(now)
 	c.Up(now)
+}
+
+// ExchangeTime is how long a request and its answer should take at a port's speed, with
+// their waits for a half-duplex line.
+func (c *Control) ExchangeTime(baud int) time.Duration {
+	const exchangeOctets = 120 // LCP's, with every control character escaped
+	t := lineTime(exchangeOctets, portRate(baud))
+	if c.Medium != nil {
+		t += 2 * backoffSlots * c.Medium.slot()
+	}
+	return t
 }
 
 // Unwrap returns a control packet without its OUI, or false if it is another vendor's.

@@ -183,7 +183,7 @@ func (e *end) work(now time.Time, send func(hdlc.Frame)) time.Time {
 		if e.control.Link != nil {
 			again = instant.Earliest(again, e.control.Link.Deadline())
 		}
-		if due(now, again) {
+		if instant.Due(now, again) {
 			e.t.Fatalf("the deadline is %v in the past, so the loop would spin", now.Sub(again))
 		}
 		return again

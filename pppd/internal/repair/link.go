@@ -61,18 +61,6 @@ type Line struct {
 	MRU, PeerMRU, Baud int
 }
 
-// Counts are a Link's totals.
-type Counts struct {
-	// Packets were taken to be sent, and GivenUp of them were not confirmed in time.
-	Packets, GivenUp uint64
-	// Fragments and Octets are what was sent, with overhead and repeats.
-	Fragments, Octets                 uint64
-	RepeatedFragments, RepeatedOctets uint64
-	// Delivered and Lost are the peer's packets. Damaged counts the times that one
-	// failed its CRC-32, and was sent again.
-	Delivered, Lost, Damaged uint64
-}
-
 // Link repairs both directions of a line.
 type Link struct {
 	upper   Upper
@@ -126,9 +114,9 @@ func (l *Link) Next(now time.Time) (info []byte, ok bool) {
 	switch {
 	case l.skipDue:
 		return l.skip(), true
-	case due(now, l.pollAt):
+	case instant.Due(now, l.pollAt):
 		return l.poll(now), true
-	case due(now, l.arrivals.dueAt):
+	case instant.Due(now, l.arrivals.dueAt):
 		return l.ack(false), true
 	}
 
@@ -183,8 +171,6 @@ func (l *Link) Sent(now time.Time, infoLen int) {
 	}
 	l.pacer.sent(now, infoLen+framingLen)
 }
-
-func due(now, t time.Time) bool { return !t.IsZero() && !now.Before(t) }
 
 func (l *Link) unsettled() bool {
 	return l.flight.count() > 0 || !l.out[Bulk].settled() || !l.out[Urgent].settled()
@@ -266,8 +252,11 @@ func (l *Link) acknowledged(now time.Time, a Ack) {
 			return
 		}
 	}
-	// What an outage took says nothing of the noise.
+	// What an outage took says nothing of the noise or the rate.
 	outage := l.polls > outagePolls || l.turns != nil && l.turns.backoff > outagePolls
+	if outage {
+		l.pacer.from = arrival{}
+	}
 	var newest *transmission
 	for age := count - 1; age >= 0; age-- {
 		t := l.flight.pop()
@@ -296,7 +285,7 @@ func (l *Link) acknowledged(now time.Time, a Ack) {
 // Tick gives up the packets whose time has run out.
 func (l *Link) Tick(now time.Time) {
 	for class := range l.out {
-		for due(now, l.expiry(&l.out[class])) {
+		for instant.Due(now, l.expiry(&l.out[class])) {
 			l.out[class].giveUp()
 			l.counts.GivenUp++
 			l.skipDue = true
@@ -320,36 +309,4 @@ func (l *Link) SendAt() time.Time {
 		t = instant.Earliest(t, l.pacer.roomAt())
 	}
 	return t
-}
-
-// Counts returns the totals so far.
-func (l *Link) Counts() Counts {
-	c := l.counts
-	c.Delivered, c.Lost, c.Damaged = l.receiver.delivered, l.receiver.lost, l.receiver.damaged
-	return c
-}
-
-// Estimate is what a Link has made of its line.
-type Estimate struct {
-	FragmentLen int
-	// Rate is in octets a second, and Goodput is what overhead and repeats leave of it.
-	Rate, Goodput float64
-	// Measured is false while Rate is only the port's speed, or a guess.
-	Measured bool
-	// RoundTrip is zero until it has been measured.
-	RoundTrip  time.Duration
-	HalfDuplex bool
-}
-
-// Estimate returns the present estimate.
-func (l *Link) Estimate() Estimate {
-	e := Estimate{
-		FragmentLen: l.fragmentLen(), Rate: l.rate(), Measured: l.pacer.samples[0] > 0,
-		RoundTrip: l.roundTrip(), HalfDuplex: l.turns != nil,
-	}
-	if l.turns != nil {
-		e.Measured = l.turns.measured
-	}
-	e.Goodput = e.Rate * l.noise.efficiency(e.FragmentLen)
-	return e
 }

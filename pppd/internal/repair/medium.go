@@ -7,6 +7,7 @@ import (
 
 	"pppq/hdlc"
 	"pppq/lcp/fsm"
+	"pppq/pppd/internal/instant"
 )
 
 const (
@@ -43,7 +44,7 @@ type Medium struct {
 
 // NewMedium returns a Medium for a port's speed, which is zero if it has none.
 func NewMedium(baud int, random *rand.Rand) *Medium {
-	return &Medium{rate: newPacer(time.Time{}, baud).rate, random: random, pending: make([]uint32, 0, maxEchoes)}
+	return &Medium{rate: portRate(baud), random: random, pending: make([]uint32, 0, maxEchoes)}
 }
 
 func (m *Medium) takingTurns() bool { return m.turns != nil && m.turns.state != contending }
@@ -51,7 +52,7 @@ func (m *Medium) takingTurns() bool { return m.turns != nil && m.turns.state != 
 func (m *Medium) slot() time.Duration { return quietTime + lineTime(quietOctets, m.rate) }
 
 func (m *Medium) backOff(from time.Time) {
-	m.chanceAt = later(from, m.doneAt).Add(m.slot() + time.Duration(m.random.Int64N(int64(backoffSlots*m.slot()))))
+	m.chanceAt = instant.Later(from, m.doneAt).Add(m.slot() + time.Duration(m.random.Int64N(int64(backoffSlots*m.slot()))))
 }
 
 // Clear reports whether a frame may be sent now.
@@ -96,7 +97,7 @@ func checksumOf(f hdlc.Frame) uint32 { return crc32.ChecksumIEEE(f.Info) ^ uint3
 
 // Sent is told of every frame that goes on the line.
 func (m *Medium) Sent(now time.Time, f hdlc.Frame) {
-	m.doneAt = later(m.doneAt, now).Add(lineTime(f.Wire, m.rate))
+	m.doneAt = instant.Later(m.doneAt, now).Add(lineTime(f.Wire, m.rate))
 	if m.takingTurns() {
 		m.doneAt = now // the turns know the rate better
 		m.turns.sent(now, f.Wire)

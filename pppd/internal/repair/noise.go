@@ -11,6 +11,10 @@ const (
 	keepPerFragment = 1 - 1.0/200
 	keepPerLoss     = 1 - 1.0/16
 
+	// A run without loss that is unlikelyRun times the mean comes by chance once in
+	// 150 times, so a longer one lowers the estimate at once.
+	unlikelyRun = 5
+
 	// Above noticeableLoss, as a chance for each octet, it is worth a poll to learn of
 	// a loss early.
 	noticeableLoss = 2e-5
@@ -19,14 +23,20 @@ const (
 // noise estimates the chance that the line damages an octet. The model is that
 // each octet is at the same risk, so the estimate is the losses over the octets
 // that were exposed. A lost fragment was exposed, on average, for half its length.
-type noise struct{ losses, exposed float64 }
+type noise struct {
+	losses, exposed float64
+	unbroken        float64 // octets since the last loss
+}
 
 func (n *noise) add(octets int, arrived bool) {
 	if arrived {
 		n.losses, n.exposed = n.losses*keepPerFragment, n.exposed*keepPerFragment+float64(octets)
+		n.unbroken += float64(octets)
+		n.losses = min(n.losses, unlikelyRun*n.exposed/n.unbroken)
 		return
 	}
 	n.losses, n.exposed = n.losses*keepPerLoss+1, n.exposed*keepPerLoss+float64(octets)/2
+	n.unbroken = 0
 }
 
 func (n *noise) perOctet() float64 { return n.losses / max(n.exposed, 1) }

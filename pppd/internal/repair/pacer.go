@@ -3,6 +3,8 @@ package repair
 import (
 	"slices"
 	"time"
+
+	"pppq/pppd/internal/instant"
 )
 
 const (
@@ -89,23 +91,20 @@ type floor struct {
 }
 
 func newPacer(now time.Time, baud int) pacer {
-	p := pacer{epoch: now, rate: assumedRate, ceiling: firstWindow}
-	if baud > 0 {
-		p.rate = max(float64(baud)/10, minRate)
+	return pacer{epoch: now, rate: portRate(baud), ceiling: firstWindow}
+}
+
+// portRate is the octets a second of a port with ten bits to each.
+func portRate(baud int) float64 {
+	if baud <= 0 {
+		return assumedRate
 	}
-	return p
+	return max(float64(baud)/10, minRate)
 }
 
 // lineTime is how long octets take at a rate.
 func lineTime(octets int, rate float64) time.Duration {
 	return time.Duration(float64(octets) / rate * float64(time.Second))
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }
 
 func (p *pacer) pace() float64 {
@@ -126,7 +125,7 @@ func (p *pacer) roomAt() time.Time {
 // sent takes every frame, of whatever protocol.
 func (p *pacer) sent(now time.Time, octets int) {
 	p.total += uint64(octets)
-	p.freeAt = later(p.freeAt, now).Add(lineTime(octets, p.pace()))
+	p.freeAt = instant.Later(p.freeAt, now).Add(lineTime(octets, p.pace()))
 }
 
 // findsEmpty is for each fragment that is sent, and reports whether the queue is empty.
@@ -170,7 +169,7 @@ func (p *pacer) arrived(now time.Time, a arrival, still *flight) {
 	free, total := a.sentAt.Add(queued+lineTime(a.octets, p.rate)), a.total
 	for i := range still.count() {
 		t := still.at(i)
-		free = later(free, t.sentAt).Add(lineTime(int(t.total-total), p.pace()))
+		free = instant.Later(free, t.sentAt).Add(lineTime(int(t.total-total), p.pace()))
 		total = t.total
 	}
 	p.freeAt = free.Add(lineTime(int(p.total-total), p.pace()))
@@ -194,7 +193,7 @@ func (p *pacer) queueing(now time.Time, a arrival) time.Duration {
 	if queued < shortQueue+p.roundTrip()/4 {
 		p.shortAt = now
 	}
-	stuck := now.Sub(later(p.shortAt, p.emptyAt)) > stuckTime+2*p.roundTrip()
+	stuck := now.Sub(instant.Later(p.shortAt, p.emptyAt)) > stuckTime+2*p.roundTrip()
 	p.draining = stuck || now.Sub(p.emptyAt) > p.drainInterval()
 	// Whatever the stamp says, the wait was part of the round trip.
 	return min(max(queued, 0), seen.roundTrip)
@@ -222,7 +221,7 @@ func (p *pacer) measure(a arrival, queued time.Duration) {
 	switch {
 	case queued > longQueue && arriving > 2*sending: // the line is far slower than we thought
 		p.samples = [rateSamples]float64{sample}
-	case sample > p.rate || !idle:
+	case sample > p.rate || !idle || credible < octets:
 		copy(p.samples[1:], p.samples[:])
 		p.samples[0] = sample
 	default:

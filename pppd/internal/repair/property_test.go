@@ -37,8 +37,9 @@ type bench struct {
 }
 
 type way struct {
-	freeAt time.Time
-	frames []carried
+	freeAt    time.Time
+	frames    []carried
+	fragments int
 }
 
 type carried struct {
@@ -59,7 +60,10 @@ func newBench(t testing.TB, seed uint64, baud int, delay time.Duration, halfDupl
 func (b *bench) chance(p float64) bool { return p > 0 && b.random.Float64() < p }
 
 func (b *bench) carry(w *way, f hdlc.Frame) {
-	w.freeAt = later(w.freeAt, b.now).Add(lineTime(f.Wire, b.rate))
+	w.freeAt = instant.Later(w.freeAt, b.now).Add(lineTime(f.Wire, b.rate))
+	if f.Protocol == DataProtocol && f.Info[0] < maxBlocks {
+		w.fragments++
+	}
 	if b.cut || b.chance(b.drop) {
 		return
 	}
@@ -102,7 +106,7 @@ func (b *bench) run(length time.Duration) {
 		wake := until
 		for i, e := range b.ends {
 			w := &b.ways[1-i]
-			for len(w.frames) > 0 && due(b.now, w.frames[0].at) {
+			for len(w.frames) > 0 && instant.Due(b.now, w.frames[0].at) {
 				f := w.frames[0].Frame
 				w.frames = slices.Delete(w.frames, 0, 1)
 				if e.control.Medium != nil {
@@ -257,9 +261,9 @@ func TestEveryCounterWraps(t *testing.T) {
 	b.perOctet = 5e-3
 	b.mixedTraffic(5 * time.Minute)
 	b.wantRecovery(t)
-	for _, e := range b.ends {
+	for i, e := range b.ends {
 		link := e.control.Link
-		if e.missing() > 0 || link.counts.Fragments <= serialBits || link.key < 1<<31 || link.out[Bulk].next >= 1<<31 || link.out[Urgent].next >= 1<<31 {
+		if e.missing() > 0 || b.ways[i].fragments <= serialBits || link.key < 1<<31 || link.out[Bulk].next >= 1<<31 || link.out[Urgent].next >= 1<<31 {
 			t.Errorf("%d packets are missing, and the numbers ran from %d to %d and %d",
 				e.missing(), link.key, link.out[Bulk].next, link.out[Urgent].next)
 		}

@@ -67,7 +67,6 @@ func (l *Link) admit(now time.Time, class Class) (number uint32, ok bool) {
 	if !ok {
 		return 0, false
 	}
-	l.counts.Packets++
 	if len(p.Info)+envelopeLen > maxBlocks*out.blockLen { // far beyond the peer's MRU
 		l.counts.GivenUp++
 		return l.admit(now, class)
@@ -99,10 +98,8 @@ func (l *Link) transmit(now time.Time, class Class, number uint32) []byte {
 	} else {
 		l.urgentDebt = max(0, l.urgentDebt-urgentShare*octets)
 	}
-	l.counts.Fragments++
 	l.counts.Octets += uint64(octets)
 	if repeat {
-		l.counts.RepeatedFragments++
 		l.counts.RepeatedOctets += uint64(octets)
 	}
 	l.frame = f.append(l.frame[:0])

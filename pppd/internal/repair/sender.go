@@ -10,6 +10,7 @@ type outbound struct {
 	// confirmed or given up. next is the number of the next new packet.
 	confirmed, oldest, next uint32
 	packets                 [packetWindow]held
+	confirmedInTime         uint64
 	sealer
 }
 
@@ -116,6 +117,7 @@ func (o *outbound) confirm(low uint8) bool {
 	}
 	o.confirmed += steps
 	if int32(o.confirmed-o.oldest) > 0 {
+		o.confirmedInTime += uint64(o.confirmed - o.oldest)
 		o.oldest = o.confirmed
 	}
 	return true

@@ -1,6 +1,10 @@
 package repair
 
-import "time"
+import (
+	"time"
+
+	"pppq/pppd/internal/instant"
+)
 
 const (
 	// turnTime is how long a full turn lasts, beyond turnRatio times what it costs to
@@ -157,7 +161,7 @@ func (t *turns) overdueAt() time.Time {
 		if !t.prompt {
 			wait += maxLinger
 		}
-		at = later(at, t.startedAt.Add(wait))
+		at = instant.Later(at, t.startedAt.Add(wait))
 	}
 	return at.Add(margin)
 }

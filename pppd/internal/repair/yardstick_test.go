@@ -170,6 +170,8 @@ func TestYardstickLines(t *testing.T) {
 		{"1e-4", noisy(115200, 1e-4), 40, 0.76, 120 * ms},
 		{"1e-3", noisy(115200, 1e-3), 40, 0.48, 400 * ms},
 		{"radio", radio, 60, 0.62, 500 * ms},
+		{"small radio", line.Settings{Baud: 57600, AirBaud: 19200, Buffer: 256, Overflow: true}, 60, 0.80, 500 * ms},
+		{"tiny radio", line.Settings{Baud: 115200, AirBaud: 9600, Buffer: 64, Overflow: true}, 120, 0.50, 1000 * ms},
 		{"bus", bus, 60, 0.70, 600 * ms},
 		{"noisy bus", line.Settings{Baud: 38400, Bus: true, BitErrorRate: 1e-4, FramingErrors: true}, 60, 0.55, 1200 * ms},
 		{"long", line.Settings{Baud: 115200, Buffer: 4096, Delay: 300 * ms, DropFrame: 0.05}, 40, 0.80, 2000 * ms},

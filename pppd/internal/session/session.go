@@ -130,6 +130,13 @@ func (s *Session) TickKeepAlive(now time.Time, dataReceived uint64) (sendEcho bo
 	return sendEcho
 }
 
+// PeerIsAlive counts, for the keep-alive, as the answer to an echo.
+func (s *Session) PeerIsAlive() { s.keepAlive.Replied() }
+
+// Hurry has LCP repeat its requests at the pace of the round trip, which until it has
+// been measured is taken to be exchange.
+func (s *Session) Hurry(now time.Time, exchange time.Duration) { s.lcp.Hurry(now, exchange) }
+
 // Deadline is when Tick or TickKeepAlive is next needed, or zero.
 func (s *Session) Deadline() time.Time {
 	return instant.Earliest(s.lcp.Deadline(), s.auth.deadline(), s.keepAlive.Deadline())

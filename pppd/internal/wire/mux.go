@@ -14,6 +14,10 @@ type mux struct {
 	aheadOfReports int  // control packets that must precede the first report
 	reported       bool // the last frame was a report
 
+	// These are the Scheduler's last answer.
+	clear   bool
+	clearAt time.Time
+
 	probe     Packet // has no Info unless one waits
 	overtaken int    // octets of data that have passed it
 }
@@ -40,7 +44,11 @@ func (w *Wire) backlogged() bool { return len(w.mux.probe.Info) > 0 || w.Source.
 // fills that in.
 func (w *Wire) next(now time.Time) (Packet, bool) {
 	m := &w.mux
-	hasRoom := !w.Pacer.RoomAt(w.Steered).After(now)
+	m.clear, m.clearAt = w.Scheduler.Clear(now)
+	if !m.clear {
+		return Packet{}, false
+	}
+	hasRoom := w.Scheduler.Paces() || !w.Pacer.RoomAt(w.Steered).After(now)
 	m.reported = w.reportDue(now, hasRoom)
 	if m.reported {
 		return Packet{Protocol: hdlc.LQR, Label: Label{Purpose: Report}}, true
@@ -58,7 +66,9 @@ func (w *Wire) next(now time.Time) (Packet, bool) {
 	if len(probe.Info) == 0 || m.overtaken < len(probe.Info)*3/2 {
 		if p, ok := w.Source.Next(now); ok {
 			m.overtaken += p.PlainSize
-			p.Label = Label{Purpose: Data}
+			if p.Label.Purpose == Control {
+				p.Label.Purpose = Data
+			}
 			return p, true
 		}
 	}
@@ -72,7 +82,7 @@ func (w *Wire) reportDue(now time.Time, hasRoom bool) bool {
 		return false
 	}
 	// A period shorter than a report's own time must leave room for other frames.
-	if m.reported && (w.ControlWaiting() || hasRoom && w.backlogged()) {
+	if m.reported && (w.ControlWaiting() || hasRoom && w.backlogged() || w.Scheduler.Paces()) {
 		return false
 	}
 	return instant.Due(now, w.Reports.Deadline())
@@ -80,8 +90,14 @@ func (w *Wire) reportDue(now time.Time, hasRoom bool) bool {
 
 // transmitDeadline is when next will have something that it has not now.
 func (w *Wire) transmitDeadline(now time.Time) (t time.Time) {
+	if w.Scheduler.Shared() && !w.mux.clear {
+		return w.mux.clearAt
+	}
 	if w.Reports != nil {
 		t = w.Reports.Deadline()
+	}
+	if w.Scheduler.Paces() {
+		return instant.Earliest(t, w.Scheduler.SendAt())
 	}
 	if w.Steered {
 		t = instant.Earliest(t, w.Pacer.Deadline(now))

@@ -8,6 +8,7 @@ import (
 	"pppq/hdlc"
 	"pppq/internal/redact"
 	"pppq/pppd/dissect"
+	"pppq/pppd/internal/repair"
 )
 
 // observe shows a frame to OnFrame and to the debug log.
@@ -15,14 +16,24 @@ func (w *Wire) observe(now time.Time, f hdlc.Frame, outbound bool) {
 	if w.cfg.OnFrame != nil {
 		w.cfg.OnFrame(now, outbound, f)
 	}
-	if IsData(f) || !w.cfg.Log.IsLevelEnabled(logrus.DebugLevel) {
+	isRepair := f.Protocol == repair.DataProtocol
+	if IsData(f) && !isRepair || !w.cfg.Log.IsLevelEnabled(logrus.DebugLevel) {
 		return
 	}
-	verb := "rcvd "
+	verb, direction := "rcvd ", 0
 	if outbound {
-		verb = "sent "
+		verb, direction = "sent ", 1
 	}
-	w.cfg.Log.Debug(verb + w.describe(f))
+	text := verb + w.describe(f)
+	if isRepair || f.Protocol == repair.ControlProtocol {
+		if w.reassemblers == nil {
+			w.reassemblers = new([2]dissect.Reassembler)
+		}
+		if packet, ok := w.reassemblers[direction].Add(f); ok {
+			text += " completes " + w.describe(packet)
+		}
+	}
+	w.cfg.Log.Debug(text)
 }
 
 func (w *Wire) describe(f hdlc.Frame) string {

@@ -24,6 +24,7 @@ func (r *Rx) Saved() lqm.InCounters {
 // Receive takes one read from the line, and passes each of its frames to the Demux.
 // A shim, which has a Demux of its own, takes these three steps itself.
 func (w *Wire) Receive(now time.Time, octets []byte) {
+	w.Scheduler.Heard(now)
 	w.Pacer.Read(now, len(octets))
 	w.Arrived(octets)
 	w.Deframe(now, octets, w.demux)
@@ -47,6 +48,10 @@ func (w *Wire) Deframe(now time.Time, octets []byte, demux func(time.Time, hdlc.
 	rx := &w.Rx
 	rx.Wire += uint64(len(octets))
 	for f, rest, ok := rx.Next(octets); ok; f, rest, ok = rx.Next(rest) {
+		if w.Scheduler.Echo(now, f) {
+			rx.Wire -= uint64(f.Wire)
+			continue
+		}
 		if f.Kind == hdlc.Good {
 			rx.add(f.Octets, len(f.Info) >= rx.LargeInfo)
 			if f.Protocol >= hdlc.LCP && len(f.Info) <= lqm.ReportLen {

@@ -49,7 +49,11 @@ type Tx struct {
 // write. Call it only when the port can take them, so that a report is filled in
 // as late as it can be.
 func (w *Wire) Transmit(now time.Time, dst []byte) []byte {
-	for more := true; more && (len(dst) == 0 || len(dst) < w.Pacer.Batch()); {
+	batch := w.Pacer.Batch()
+	if w.Scheduler.Shared() {
+		batch = max(batch, sharedBatch)
+	}
+	for more := true; more && (len(dst) == 0 || len(dst) < batch); {
 		dst, more = w.transmitFrame(now, dst)
 	}
 	w.Pacer.Waiting(w.backlogged())
@@ -78,6 +82,7 @@ func (w *Wire) transmitFrame(now time.Time, dst []byte) ([]byte, bool) {
 
 	w.Pacer.Wrote(now, f.Wire, IsData(f))
 	w.InFlight.Wrote(now, f.Wire)
+	w.Scheduler.Sent(now, f)
 	if w.Meter != nil {
 		w.Meter.Sent(now, f, p.Label)
 	}

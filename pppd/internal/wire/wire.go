@@ -19,6 +19,7 @@ import (
 	"pppq/lcp"
 	"pppq/lcp/fsm"
 	"pppq/lqm"
+	"pppq/pppd/dissect"
 	"pppq/pppd/internal/explain"
 	"pppq/pppd/internal/inflight"
 	"pppq/pppd/internal/instant"
@@ -110,6 +111,8 @@ type Wire struct {
 	Sink    Sink
 	Session Receiver
 	Meter   Meter
+	// Scheduler need not be set.
+	Scheduler Scheduler
 	// Steered says whether echoes are being sent and answered, for the Pacer.
 	Steered bool
 
@@ -133,12 +136,14 @@ type Wire struct {
 	mux      mux
 	scratch  []byte
 	password redact.Password
+	// reassemblers are made for the debug log of a repaired link: in, then out.
+	reassemblers *[2]dissect.Reassembler
 	listener
 }
 
 // New returns a line on which LCP has yet to open.
 func New(cfg Config) *Wire {
-	w := &Wire{cfg: cfg, InFlight: inflight.NewLine(cfg.Baud, cfg.MRU+hdlc.Overhead, answerGrace)}
+	w := &Wire{cfg: cfg, Scheduler: unscheduled{}, InFlight: inflight.NewLine(cfg.Baud, cfg.MRU+hdlc.Overhead, answerGrace)}
 	w.Pacer = pace.New(w.InFlight, cfg.FixedRate)
 	w.Rx.Decoder = hdlc.NewDecoder(cfg.MRU)
 	w.setFraming(lcp.Defaults(), lcp.Defaults())

@@ -21,6 +21,7 @@ const measured = `{"interface":"ppp0","device":"d","phase":"network","local":"19
 	"round_trip":{"sent":21,"lost":22,"loss_ratio":0.23,"delay":24,"min_delay":25,"max_delay":26,"jitter":27},
 	"modem":{"sim":"READY","registration":"roaming","operator":"A","signal_dbm":-71,"rsrp_dbm":-99,"rsrq_db":-9.5,"sinr_db":12,"age":4},
 	"failed_calls":{"no-sim":3},"recovery_steps":{"reset":1},
+	"repair":{"fragment_size":40,"octets_sent":41,"octets_repeated":42,"check_failures":43,"in":{"packets_sent":44},"out":{"packets_lost":45}},
 	"ping":{"sent":28}}`
 
 func scrape(t *testing.T, links string, listErr error) string {
@@ -59,6 +60,13 @@ func TestFigures(t *testing.T) {
 		address_info{local="192.0.2.1",local6="",remote="",remote6=""} 1
 		call_start_time_seconds 1.5
 		mtu_bytes 2
+		repair_on 1
+		repair_fragment_bytes 40
+		repair_sent_bytes_total 41
+		repair_repeated_bytes_total 42
+		repair_check_failures_total 43
+		repair_sent_packets_total{direction="in"} 44
+		repair_lost_packets_total{direction="out"} 45
 		modem_info{operator="A",registration="roaming",sim="READY",technology=""} 1
 		modem_registered 1
 		modem_signal_dbm -71

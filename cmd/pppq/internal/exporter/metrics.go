@@ -60,6 +60,7 @@ func (m series) link(s control.Status) {
 	m.recovery(s)
 	m.with("direction", "in").direction(s.In)
 	m.with("direction", "out").direction(s.Out)
+	m.repair(s.Repair)
 	m.with("probe", "echo").roundTrip(s.RoundTrip)
 	m.with("probe", "ping").roundTrip(s.Ping)
 }

@@ -80,6 +80,7 @@ var (
 	probesIn   = metric{"inbound", series.RateIn, probes(history.InProbeOctets)}
 	probesOut  = metric{"outbound", series.RateOut, probes(history.OutProbeOctets)}
 	echoTime   = metric{"LCP echoes", series.EchoTime, ratio(history.EchoMicros, history.EchoPeriods, fromMicros)}
+	repeats    = metric{"outbound", series.Repeats, ratio(history.RepeatedOctets, history.FragmentOctets, 1)}
 	pingTime   = metric{"pings", series.PingTime, ratio(history.PingMicros, history.PingPeriods, fromMicros)}
 )
 
@@ -92,6 +93,11 @@ var plotKinds = []struct {
 		{"inbound", series.LossIn, ratio(history.InLost, history.InSent, 1)},
 		{"outbound", series.LossOut, ratio(history.OutLost, history.OutSent, 1)},
 	}},
+	{"Packet loss after repair", []metric{
+		{"inbound", series.UnrepairedIn, ratio(history.InRepairLost, history.InRepairSent, 1)},
+		{"outbound", series.UnrepairedOut, ratio(history.OutRepairLost, history.OutRepairSent, 1)},
+	}},
+	{"Repeats", []metric{repeats}},
 	{"Round-trip loss", []metric{
 		{"LCP echoes", series.EchoLoss, ratio(history.EchoesLost, history.EchoesSent, 1)},
 		{"pings", series.PingLoss, ratio(history.PingsLost, history.PingsSent, 1)},

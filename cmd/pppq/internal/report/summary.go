@@ -46,14 +46,16 @@ type Link struct {
 	Verdict State   `json:"verdict"`
 	Advice  *string `json:"advice"`
 	// Seconds is the time spent in each state.
-	Seconds       map[State]float64 `json:"seconds"`
-	Periods       int               `json:"periods"`
-	FailedPeriods int               `json:"failed_periods"`
-	In            *Loss             `json:"in"`
-	Out           *Loss             `json:"out"`
-	Echoes        *Loss             `json:"round_trip"`
-	Pings         *Loss             `json:"ping"`
-	Outages       []*Outage         `json:"outages"`
+	Seconds        map[State]float64 `json:"seconds"`
+	Periods        int               `json:"periods"`
+	FailedPeriods  int               `json:"failed_periods"`
+	In             *Loss             `json:"in"`
+	Out            *Loss             `json:"out"`
+	Echoes         *Loss             `json:"round_trip"`
+	Pings          *Loss             `json:"ping"`
+	InAfterRepair  *Loss             `json:"in_after_repair"`
+	OutAfterRepair *Loss             `json:"out_after_repair"`
+	Outages        []*Outage         `json:"outages"`
 	// UnlistedOutages were short and old, and are kept only as a count.
 	UnlistedOutages int `json:"unlisted_outages"`
 
@@ -144,6 +146,8 @@ func summarise(a *account, asked, now time.Time) *Link {
 	l.Periods, l.FailedPeriods, l.UnlistedOutages = int(sums[history.Periods]), int(sums[history.FailedPeriods]), int(sums[history.ForgottenOutages])
 	l.In, l.Out = l.loss(history.InSent, history.InLost), l.loss(history.OutSent, history.OutLost)
 	l.Echoes, l.Pings = l.loss(history.EchoesSent, history.EchoesLost), l.loss(history.PingsSent, history.PingsLost)
+	l.InAfterRepair = l.loss(history.InRepairSent, history.InRepairLost)
+	l.OutAfterRepair = l.loss(history.OutRepairSent, history.OutRepairLost)
 	for _, o := range a.Outages {
 		l.Outages = append(l.Outages, l.clip(o))
 	}

@@ -40,11 +40,18 @@ func (l *Link) Figures() [][]string {
 		{"Outbound", l.Out.text(), damaged(history.OutDamaged, history.OutDamagedMillis), mean(trafficOut), mean(probesOut), ""},
 		{"LCP echoes", l.Echoes.text(), "", "", "", mean(echoTime)},
 	}
+	if l.repaired() {
+		rows = slices.Insert(rows, 3,
+			[]string{"Inbound, after repair", l.InAfterRepair.text(), "", "", "", ""},
+			[]string{"Outbound, after repair", l.OutAfterRepair.text(), "", "", "", ""})
+	}
 	if l.Pings != nil {
 		rows = append(rows, []string{"Pings", l.Pings.text(), "", "", "", mean(pingTime)})
 	}
 	return rows
 }
+
+func (l *Link) repaired() bool { return l.InAfterRepair != nil || l.OutAfterRepair != nil }
 
 // Remarks qualifies the figures.
 func (l *Link) Remarks() (remarks []string) {
@@ -63,6 +70,9 @@ func (l *Link) Remarks() (remarks []string) {
 	}
 	if l.In == nil && l.Out == nil && l.Echoes != nil {
 		remarks = append(remarks, "There were no Link-Quality-Reports, and echoes cannot tell which direction lost a frame.")
+	}
+	if l.repaired() {
+		remarks = append(remarks, "With repair, the line's own figures count each fragment as a packet. Repeats took "+repeats.text(&l.total)+" of what this end sent.")
 	}
 	if sums[history.InconsistentPeriods] > 0 {
 		remarks = append(remarks, "The two ends count differently: do not trust a negative loss.")
@@ -154,7 +164,7 @@ func (l *Link) Settings() [][2]string {
 		add("Loss limit", figure.Percent(p.MaxLoss))
 		add("Action when bad", p.Action)
 	}
-	if s.BitErrorRate != nil && *s.BitErrorRate > 0 {
+	if s.BitErrorRate != nil && *s.BitErrorRate > 0 && s.Repair == nil {
 		add("Bit error rate now, estimated", fmt.Sprintf("%.1e; the MTU that would carry most is %s", *s.BitErrorRate, figure.OrDash(s.BestMTU)))
 	}
 	return rows

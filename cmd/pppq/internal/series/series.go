@@ -39,6 +39,9 @@ const (
 	PingTime
 	EchoLoss
 	PingLoss
+	UnrepairedIn // the loss of whole packets that repair leaves
+	UnrepairedOut
+	Repeats // their share of the outbound fragments' octets
 	count
 )
 
@@ -58,6 +61,11 @@ func Of(p *control.Period) (s Sample) {
 	s[RateOut], s[LossOut], s[ErrorsOut] = direction(p.Out, p.Duration)
 	s[EchoTime], s[EchoLoss] = roundTrip(p.RoundTrip)
 	s[PingTime], s[PingLoss] = roundTrip(p.Ping)
+	if r := p.Repair; r != nil {
+		s[UnrepairedIn] = Ratio{float64(r.In.PacketsLost), float64(r.In.PacketsSent)}
+		s[UnrepairedOut] = Ratio{float64(r.Out.PacketsLost), float64(r.Out.PacketsSent)}
+		s[Repeats] = Ratio{float64(r.OctetsRepeated), float64(r.OctetsSent)}
+	}
 	return s
 }
 
@@ -82,7 +90,12 @@ func roundTrip(r *control.RoundTrip) (delay, loss Ratio) {
 }
 
 // IsLoss reports whether the metric runs from 0 to 1.
-func (m Metric) IsLoss() bool { return m == LossIn || m == LossOut || m == EchoLoss || m == PingLoss }
+func (m Metric) IsLoss() bool {
+	return m == LossIn || m == LossOut || m == EchoLoss || m == PingLoss || m.IsRepair()
+}
+
+// IsRepair reports whether only a repaired link has the metric.
+func (m Metric) IsRepair() bool { return m == UnrepairedIn || m == UnrepairedOut || m == Repeats }
 
 // Floor is the least that a chart's full height stands for, so that a trifle
 // does not look like a peak.

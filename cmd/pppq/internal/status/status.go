@@ -78,6 +78,9 @@ func (p *page) summary(s control.Status, now time.Time) {
 		p.row("Peer name", *s.PeerName)
 	}
 	p.row("Quality", quality(s))
+	if s.Repair != nil {
+		p.row("Repair", repairSummary(s.Repair))
+	}
 	if len(s.Window) > 0 {
 		p.row("Periods", window(s.Window))
 	}
@@ -156,7 +159,11 @@ func (p *page) figures(s control.Status) {
 		p.row("True rate", "about "+figure.Grouped(int64(*s.Rate))+" baud outbound")
 	}
 	if s.BitErrorRate != nil && *s.BitErrorRate > 0 {
-		p.row("Bit errors", fmt.Sprintf("about %.1e; the MTU that would carry most is %s", *s.BitErrorRate, figure.OrDash(s.BestMTU)))
+		text := fmt.Sprintf("about %.1e", *s.BitErrorRate)
+		if s.Repair == nil {
+			text += "; the MTU that would carry most is " + figure.OrDash(s.BestMTU)
+		}
+		p.row("Bit errors", text)
 	}
 	if s.QueueDrops > 0 {
 		p.row("Queue", figure.Grouped(s.QueueDrops)+" packets dropped before the line, and not counted as loss")
@@ -177,6 +184,9 @@ func (p *page) figures(s control.Status) {
 		{"          ", "Packets", "Octets", "Packets lost", "Octets lost", "Damaged", "Discarded"},
 		direction("Inbound", s.In), direction("Outbound", s.Out),
 	})
+	if s.Repair != nil {
+		p.repair(s.Repair)
+	}
 	if s.Source == control.SourceEcho {
 		p.WriteString("  Echoes cannot tell which direction lost a frame.\n")
 	}

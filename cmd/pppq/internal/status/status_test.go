@@ -94,3 +94,20 @@ func TestModem(t *testing.T) {
 		}
 	}
 }
+
+func TestRepair(t *testing.T) {
+	s := echoLink()
+	s.Repair = &control.Repair{
+		HalfDuplex: true, FragmentSize: 88, RepeatRatio: new(0.09),
+		In: control.RepairLoss{PacketsSent: 20}, Out: control.RepairLoss{PacketsSent: 50, PacketsLost: 1},
+	}
+	got := Text([]control.Status{s}, now, false)
+	for _, want := range []string{
+		"  Repair      on, taking turns, with fragments of 88 octets; repeats take 9.0%\n",
+		"after repair:\n  Inbound     lost 0 of 20 (0.0%)\n  Outbound    lost 1 of 50 (2.0%)\n",
+	} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in:\n%s", want, got)
+		}
+	}
+}

@@ -22,8 +22,9 @@ var chartRows = []struct {
 	label  string
 	metric series.Metric
 }{
-	{"In   rate", series.RateIn}, {"     loss", series.LossIn}, {"     damaged", series.ErrorsIn},
-	{"Out  rate", series.RateOut}, {"     loss", series.LossOut}, {"     damaged", series.ErrorsOut},
+	{"In   rate", series.RateIn}, {"     loss", series.LossIn}, {"  unrepaired", series.UnrepairedIn}, {"     damaged", series.ErrorsIn},
+	{"Out  rate", series.RateOut}, {"     loss", series.LossOut}, {"  unrepaired", series.UnrepairedOut}, {"     damaged", series.ErrorsOut},
+	{"     repeats", series.Repeats},
 	{"Echo time", series.EchoTime}, {"     loss", series.EchoLoss},
 	{"Ping time", series.PingTime}, {"     loss", series.PingLoss},
 }
@@ -72,6 +73,9 @@ func (m *model) situation(l *link) string {
 		text = "not carrying IP"
 	}
 	source := map[control.Source]string{control.SourceLQR: ", loss from LQR", control.SourceEcho: ", loss from echoes"}[l.Source]
+	if l.Repair != nil {
+		source += ", repair on"
+	}
 	return "Up " + figure.Duration(m.now.Sub(*l.Since)) + ", " + text + source
 }
 
@@ -154,7 +158,7 @@ func (m *model) charts(l *link) []string {
 	lines := []string{row("", left(scale, width), m.Style.paint(bold, "Last"), m.Style.paint(bold, "Peak"))}
 	for _, r := range chartRows {
 		chart, peak := m.Style.chart(r.metric, samples)
-		if l.Ping == nil && (r.metric == series.PingTime || r.metric == series.PingLoss) {
+		if l.Ping == nil && (r.metric == series.PingTime || r.metric == series.PingLoss) || l.Repair == nil && r.metric.IsRepair() {
 			continue
 		}
 		lines = append(lines, row(r.label, chart, r.metric.Text(last[r.metric]), r.metric.Text(peak)))

@@ -52,6 +52,13 @@ func TestChartsAndUnknowns(t *testing.T) {
 	want(t, shown(Style{}), "No links are running")
 }
 
+func TestRepairIsChartedBesideTheLinesLoss(t *testing.T) {
+	s := fading("ppp0", 1)
+	s.Repair = &control.Repair{Out: control.RepairLoss{PacketsSent: 50, PacketsLost: 1}, OctetsSent: 100, OctetsRepeated: 30}
+	s.History[7].Period.Repair = s.Repair
+	want(t, shown(Style{}, s), `loss .* 70.0%\n +unrepaired .* 2.0%$`, `repeats .* 30.0%$`)
+}
+
 func TestEverySizeFits(t *testing.T) {
 	var links []control.Status
 	for i := range 30 {

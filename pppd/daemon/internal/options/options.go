@@ -168,7 +168,7 @@ func (o *Options) settle() error {
 	o.settleRoutes()
 	o.settleAuth()
 	o.settleCompression()
-	return cmp.Or(o.settleModem(), o.settleIPv6(), o.settleQuality())
+	return cmp.Or(o.settleModem(), o.settleIPv6(), o.settleQuality(), o.settleRepair())
 }
 
 func (l *Line) settle() error {

@@ -44,6 +44,7 @@ var table = []section{
 	{"Dialling and redialling", dialOptions},
 	{"Cellular modules", modemOptions},
 	{"Link quality", qualityOptions},
+	{"Repair", repairOptions},
 	{"LCP", lcpOptions},
 	{"Authentication", authOptions},
 	{"Addresses and routes", networkOptions},

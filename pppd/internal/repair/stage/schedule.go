@@ -1,0 +1,79 @@
+package stage
+
+import (
+	"slices"
+	"time"
+
+	"pppq/hdlc"
+	"pppq/lcp/fsm"
+)
+
+// This file makes the Stage the wire's Scheduler.
+
+// Paces reports whether Next itself decides when the line has room.
+func (s *Stage) Paces() bool { return s.link != nil }
+
+// SendAt is when Next may have a frame, on a line that it paces.
+func (s *Stage) SendAt() time.Time { return s.link.SendAt() }
+
+// Shared reports whether only one end can send at a time.
+func (s *Stage) Shared() bool { return s.control.Medium != nil }
+
+// Clear reports whether any frame may go now, and if not, when to ask again.
+func (s *Stage) Clear(now time.Time) (ok bool, again time.Time) {
+	if medium := s.control.Medium; medium != nil && !medium.Clear(now) {
+		return false, medium.ClearAt()
+	}
+	return true, time.Time{}
+}
+
+// Sent is told of every frame that goes on the line.
+func (s *Stage) Sent(now time.Time, f hdlc.Frame) {
+	if s.link != nil {
+		s.link.Sent(now, len(f.Info))
+	}
+	if medium := s.control.Medium; medium != nil {
+		medium.Sent(now, f)
+	}
+}
+
+// Heard is told whenever octets arrive.
+func (s *Stage) Heard(now time.Time) {
+	if medium := s.control.Medium; medium != nil {
+		medium.Heard(now)
+	}
+}
+
+// Echo is told of every frame that arrives, and reports whether it is our own.
+func (s *Stage) Echo(now time.Time, f hdlc.Frame) bool {
+	if medium := s.control.Medium; medium != nil && medium.Echo(now, f) {
+		return true
+	}
+	s.signs.add(f)
+	return false
+}
+
+// signs is what the frames so far say of the line and the peer.
+type signs struct{ damage, peerReports bool }
+
+func (s *signs) add(f hdlc.Frame) {
+	const optQualityProtocol = 4 // RFC 1661 §6.3
+	s.damage = s.damage || f.Kind.IsError()
+	if s.peerReports || f.Kind != hdlc.Good || f.Protocol != hdlc.LCP {
+		return
+	}
+	if p, err := fsm.ParsePacket(f.Info); err == nil && p.Code == fsm.ConfigureRequest {
+		opts, _ := fsm.ParseOptions(p.Data) // LCP discards a malformed request
+		s.peerReports = slices.ContainsFunc(opts, func(o fsm.Option) bool { return o.Type == optQualityProtocol })
+	}
+}
+
+// Hurries reports whether negotiation should repeat at the pace of the round trip. An
+// end that was not told of repair must keep up with one that was, so it also hurries on
+// a line that damages frames, if its peer may be such an end.
+func (s *Stage) Hurries() bool {
+	return s.cfg.Ask || s.link != nil || !s.cfg.Refuse && s.damage && s.peerReports
+}
+
+// ExchangeTime is how long a request and its answer should take at the port's speed.
+func (s *Stage) ExchangeTime() time.Duration { return s.control.ExchangeTime(s.cfg.Baud) }

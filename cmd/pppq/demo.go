@@ -21,7 +21,8 @@ func newDemoCommand() *cobra.Command {
 		Short: "Watch a link measure a failing line, act and recover",
 		Long: `Run two PPP links on a pair of ptys, with TCP between them, over a simulated
 line that fails and mends. Then compare the loss that each end measured with
-the line's own account, and exit with status 1 if they differ.
+the line's own account, and exit with status 1 if they differ. A last scene
+shows a very noisy line without repair and with it.
 
 It takes under 30 seconds, and needs no root, no hardware and no network.`,
 		Args: cobra.NoArgs,

@@ -34,6 +34,13 @@ func TestDemoJSON(t *testing.T) {
 			Bottleneck int  `json:"bottleneck_bps"`
 			Available  *int `json:"available_bps"`
 		}
+		Repair struct {
+			Without, With struct {
+				Octets  int64  `json:"tcp_octets"`
+				Lost    int64  `json:"frames_lost"`
+				GivenUp *int64 `json:"packets_given_up"`
+			}
+		}
 		Verdicts []struct {
 			At            float64
 			Quality, Text string
@@ -57,6 +64,10 @@ func TestDemoJSON(t *testing.T) {
 	}
 	if s := result.Stream; s.Forward.Sent < 100 || s.Reflected == 0 || s.Reverse.Undetermined == 0 && s.Reverse.Sent != s.Reflected {
 		t.Errorf("stream: %+v", s)
+	}
+	if plain, repaired := result.Repair.Without, result.Repair.With; plain.GivenUp != nil || repaired.Lost == 0 ||
+		repaired.GivenUp == nil || *repaired.GivenUp > 0 || repaired.Octets <= plain.Octets {
+		t.Errorf("want repair to lose no packet, and to carry more:\n%s", &stdout)
 	}
 	// If a busy machine stalls the line or B, but not A, then A truly hears nothing.
 	// No other alarm may come unless the line has failed.

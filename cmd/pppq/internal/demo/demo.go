@@ -9,6 +9,7 @@ import (
 	"io"
 	"time"
 
+	"pppq/pppd"
 	"pppq/pppd/control"
 )
 
@@ -42,6 +43,7 @@ var script = []step{
 	{"TCP after the recovery", (*show).resume},
 	{"the path to answer a probe", (*show).probePath},
 	{"the last reports", (*show).compare},
+	{"TCP on the repaired link", (*show).compareRepair},
 }
 
 // show is the state that the steps share.
@@ -58,7 +60,7 @@ type show struct {
 func Run(ctx context.Context, seed uint64, progress io.Writer) (Result, error) {
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	rig, err := newRig(seed, abort)
+	rig, err := newRig(seed, abort, func(a *pppd.Config) { a.Quality.Action = action })
 	if err != nil {
 		return Result{}, err
 	}
@@ -79,6 +81,7 @@ func Run(ctx context.Context, seed uint64, progress io.Writer) (Result, error) {
 			return Result{}, err
 		}
 	}
+	s.screen.print(plain, "")
 	s.result.Duration = s.seconds(time.Now())
 	for _, r := range s.a.history() {
 		if r.Kind == control.KindQuality {

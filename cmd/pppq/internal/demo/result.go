@@ -27,6 +27,7 @@ type Result struct {
 	// Stream crossed the link while the line was only a little lossy.
 	Stream Stream `json:"stream"`
 	Probe  Probe  `json:"ptp"`
+	Repair Repair `json:"repair"`
 
 	Duration float64 `json:"duration"`
 	Seed     uint64  `json:"seed"`
@@ -79,7 +80,7 @@ func (r Result) Err() error {
 // Print writes the result for people.
 func (r Result) Print(w io.Writer) {
 	s := newScreen(w)
-	s.print(bold, "%-20s %10s %15s %15s", "", "injected", "measured at A", "measured at B")
+	s.print(bold, "%-20s %10s %15s %15s", "On the first line", "injected", "measured at A", "measured at B")
 	row := func(label string, c Comparison) {
 		verdict := s.paint(green, "exact")
 		if !c.exact() {

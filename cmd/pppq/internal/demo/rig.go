@@ -43,7 +43,7 @@ type station struct {
 	records []control.Record
 }
 
-func newRig(seed uint64, abort context.CancelCauseFunc) (*rig, error) {
+func newRig(seed uint64, abort context.CancelCauseFunc, configureA func(*pppd.Config)) (*rig, error) {
 	pair, err := ptyline.OpenPair(line.Config{Seed: seed, AtoB: clean, BtoA: clean})
 	if err != nil {
 		return nil, err
@@ -52,7 +52,7 @@ func newRig(seed uint64, abort context.CancelCauseFunc) (*rig, error) {
 	r := &rig{pair: pair, abort: abort, hangUp: hangUp}
 
 	a, b := linkConfig(addressA, addressB), linkConfig(addressB, addressA)
-	a.Quality.Action = action
+	configureA(&a)
 	if r.a, err = r.start(ctx, "A", pair.Devices()[0], a); err == nil {
 		r.b, err = r.start(ctx, "B", pair.Devices()[1], b)
 	}

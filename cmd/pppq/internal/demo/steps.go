@@ -104,7 +104,6 @@ func (s *show) compare(ctx context.Context) error {
 	s.result.AtoB = compareLoss(s.pair.Line.Account(line.AtoB), a.Out, b.In)
 	s.result.BtoA = compareLoss(s.pair.Line.Account(line.BtoA), a.In, b.Out)
 	s.result.Exact = s.result.AtoB.exact() && s.result.BtoA.exact()
-	s.screen.print(plain, "")
 	return err
 }
 

@@ -34,6 +34,10 @@ func startTraffic(ctx context.Context, a, b *host, fail func(error)) (*traffic, 
 	if err != nil {
 		return nil, fmt.Errorf("open a TCP connection from A to B: %w", err)
 	}
+	return echoBlocks(client, server, fail), nil
+}
+
+func echoBlocks(client, server net.Conn, fail func(error)) *traffic {
 	t := new(traffic)
 	running, cancel := context.WithCancel(context.Background())
 	var workers sync.WaitGroup
@@ -57,7 +61,7 @@ func startTraffic(ctx context.Context, a, b *host, fail func(error)) (*traffic, 
 		_, err := io.Copy(server, server)
 		return err
 	})
-	return t, nil
+	return t
 }
 
 func connect(ctx context.Context, a, b *host) (client, server net.Conn, err error) {

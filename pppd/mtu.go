@@ -16,6 +16,9 @@ type mtuAdviser struct {
 }
 
 func (a *mtuAdviser) tick(now time.Time, m *manager) {
+	if m.bundle.Repaired {
+		return
+	}
 	best := m.wire.MTU()
 	if oversize := m.wire.Pacer.Oversize(); oversize > 0 {
 		best = oversize / 2

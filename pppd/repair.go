@@ -53,6 +53,7 @@ func (m *manager) tickRepair(now time.Time) {
 		m.session.Hurry(now, r.ExchangeTime())
 		m.bundle.Hurry(now, r.ExchangeTime())
 	}
+	_, m.bundle.Repaired = r.Counts()
 	if !r.InUse() {
 		return
 	}

@@ -135,6 +135,10 @@ type Bundle struct {
 	Watcher Watcher
 	Gauge   Gauge
 
+	// Repaired says that the line is. Packet size then hardly matters, and the peer keeps
+	// its own queue short, so TCP is left alone.
+	Repaired bool
+
 	cfg     Config
 	now     time.Time // of the event in hand
 	running bool      // this is the Network phase

@@ -50,6 +50,9 @@ func (b *Bundle) fitOutbound(protocol hdlc.Protocol, p queue.Packet) []byte {
 
 // fitInbound returns the form in which to deliver an IP packet.
 func (b *Bundle) fitInbound(packet []byte) []byte {
+	if b.Repaired {
+		return packet
+	}
 	b.tcp.windows.Arrived(len(packet))
 	s, isTCP := segment.Parse(packet)
 	if !isTCP {

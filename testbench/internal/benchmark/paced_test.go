@@ -127,7 +127,7 @@ func (t *bench) plug(seed uint64, s line.Settings) *line.Line {
 // call comes up before the noise and the collisions begin.
 func (t *bench) run(c trial) outcome {
 	calm, options := c.settings, "noccp "
-	calm.BitErrorRate, calm.Bus = 0, false
+	calm.BitErrorRate, calm.DropFrame, calm.DropByte, calm.Bus = 0, 0, 0, false
 	transfer := order{Verb: verbFetch, Octets: 1 << 40, Limit: c.transfer}
 	if c.load == text {
 		options, transfer.Text = "", true

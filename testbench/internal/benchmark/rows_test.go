@@ -24,7 +24,7 @@ func (y yardstick) rate() int { return cmp.Or(y.settings.AirBaud, y.settings.Bau
 
 // lossy reports whether chance decides much of a run's outcome.
 func (y yardstick) lossy() bool {
-	return y.settings.BitErrorRate > 0 || y.settings.Overflow || y.settings.Bus
+	return y.settings.BitErrorRate > 0 || y.settings.DropFrame > 0 || y.settings.DropByte > 0 || y.settings.Overflow || y.settings.Bus
 }
 
 // cable is a line of two wires. noise is "clean", or a bit error rate.
@@ -50,6 +50,8 @@ var (
 	}, 60 * time.Second, 2 * time.Second}
 	smallRadio = yardstick{"57600/small-radio", line.Settings{Baud: 57600, AirBaud: 19200, Buffer: 256, Overflow: true}, 60 * time.Second, 2 * time.Second}
 	bus        = yardstick{"38400/bus", line.Settings{Baud: 38400, Bus: true}, 60 * time.Second, 2 * time.Second}
+	long       = yardstick{"115200/long", line.Settings{Baud: 115200, Delay: 300 * time.Millisecond, DropFrame: 0.05}, 60 * time.Second, time.Second}
+	overrun    = yardstick{"3000000/overrun", line.Settings{Baud: 3000000, DropByte: 1e-4}, 15 * time.Second, 100 * time.Millisecond}
 )
 
 // load is the traffic of a run, as the near end sees it.
@@ -76,6 +78,8 @@ type variant struct{ name, near, far string }
 
 var (
 	defaults = variant{}
+	repair   = variant{"repair", "repair", ""}
+	turns    = variant{"half-duplex", "half-duplex", "half-duplex"}
 	mtu576   = variant{"mtu576", "mtu 576 mru 576", "mtu 576 mru 576"}
 	mtu296   = variant{"mtu296", "mtu 296 mru 296", "mtu 296 mru 296"}
 	// The first meets the line's losses with its transfer already running. The
@@ -137,6 +141,16 @@ func allCells() (cells []cell) {
 		add(y, learnt, upload, ours, mixed)
 		add(y, mtu576, upload, stock)
 		add(y, mtu296, upload, stock)
+	}
+	for _, noise := range []string{"clean", "1e-5", "1e-4", "1e-3"} {
+		add(cable(headlineBaud, noise), repair, upload, ours)
+	}
+	add(radio, repair, upload, ours)
+	add(smallRadio, repair, upload, ours)
+	add(bus, turns, upload, ours)
+	for _, y := range []yardstick{long, cable(1200, "1e-4"), overrun} {
+		add(y, defaults, upload, stock)
+		add(y, repair, upload, ours)
 	}
 	return cells
 }

@@ -5,8 +5,13 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"pppq/pppd/internal/pathmtu"
 	"pppq/pppd/internal/quality"
 )
+
+// tcpPenalty is how much more than the frame itself a loss costs TCP, which also
+// slows down, and sometimes waits for a timeout.
+const tcpPenalty = 2
 
 // mtuAdviser acts on what the line shows about the size of packets.
 type mtuAdviser struct {
@@ -31,7 +36,10 @@ func (a *mtuAdviser) tick(now time.Time, m *manager) {
 		return
 	}
 	if rate, ok := m.watcher.BitErrorRate(); ok {
-		best = quality.BestMTU(rate, best)
+		best = quality.BestMTU(tcpPenalty*rate, best)
+	}
+	if rate, ok := m.bundle.RepeatErrorRate(); ok && !m.wire.HasReports() {
+		best = min(best, max(quality.BestMTU(tcpPenalty*rate, best), pathmtu.LeastMTU))
 	}
 	m.bundle.AdviseMTU(now, best)
 }

@@ -171,6 +171,7 @@ type Drops struct {
 // New returns a Bundle, or an error if a plugin's protocol is not valid.
 func New(cfg Config) (*Bundle, error) {
 	b := &Bundle{cfg: cfg}
+	b.tcp.windows.Passive = cfg.KeepWindows
 	if err := b.addPlugins(); err != nil {
 		return nil, err
 	}

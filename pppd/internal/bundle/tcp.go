@@ -26,6 +26,7 @@ type Gauge interface {
 type tcpStage struct {
 	windows tcpwindow.Control
 	sizes   pathmtu.Fitter
+	repeats pathmtu.Repeats
 }
 
 // fitOutbound returns the form in which to send a packet that has passed the gate.
@@ -38,12 +39,13 @@ func (b *Bundle) fitOutbound(protocol hdlc.Protocol, p queue.Packet) []byte {
 	if tooBig != nil {
 		_ = b.cfg.Host.Deliver(tooBig) // it is only advice
 	}
-	if b.cfg.KeepWindows {
-		return s.Packet
-	}
 	compressed := protocol == hdlc.IPv4 && b.compression.compressor != nil
-	if b.tcp.windows.Outbound(b.now, s, tcpwindow.Backlog{Waiting: p.More && compressed, Rate: b.Gauge.SendingRate()}) {
+	departure := b.tcp.windows.Outbound(b.now, s, tcpwindow.Backlog{Waiting: p.More && compressed, Rate: b.Gauge.SendingRate()})
+	if departure.Bounded {
 		b.cfg.Queue.Spare()
+	}
+	if s.DataLen() > 0 {
+		b.tcp.repeats.Sent(len(s.Packet), departure.Repeat)
 	}
 	return s.Packet
 }
@@ -62,9 +64,6 @@ func (b *Bundle) fitInbound(packet []byte) []byte {
 	if tooBig != nil {
 		b.cfg.Queue.Push(b.now, 0, tooBig)
 	}
-	if b.cfg.KeepWindows {
-		return s.Packet
-	}
 	s, bulk := b.tcp.windows.Inbound(b.now, s)
 	if bulk {
 		b.Gauge.WatchPeerQueue(b.now)
@@ -74,6 +73,9 @@ func (b *Bundle) fitInbound(packet []byte) []byte {
 	}
 	return s.Packet
 }
+
+// RepeatErrorRate is the outbound bit error rate that TCP's repeats suggest.
+func (b *Bundle) RepeatErrorRate() (rate float64, ok bool) { return b.tcp.repeats.BitErrorRate() }
 
 // AdviseMTU gives the MTU that suits the line now. TCP is fitted to it, with hysteresis.
 func (b *Bundle) AdviseMTU(now time.Time, best int) {

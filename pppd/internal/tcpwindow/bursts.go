@@ -56,8 +56,7 @@ func (b *bursts) sent(s segment.Segment, out *stream, backlog Backlog) {
 		}
 		b.queued = 0
 	}
-	const timestampLen = 10
-	worthwhile := s.OptionsLen() >= timestampLen && b.reserve(out) <= maxReserve
+	worthwhile := s.OptionsLen() >= timestampsLen && b.reserve(out) <= maxReserve
 	b.steering = worthwhile && b.queued >= proofSegments<<b.ranDry && out.calm == calmSegments
 }
 

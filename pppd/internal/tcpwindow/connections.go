@@ -27,6 +27,9 @@ const (
 
 // Control follows the connections of one link. The zero value is ready.
 type Control struct {
+	// Passive has it only watch.
+	Passive bool
+
 	connections map[key]*connection
 	ingress     ingress
 	scratch     []byte
@@ -62,35 +65,44 @@ type stream struct {
 	edge    segment.Seq // that window's right edge
 }
 
+// Departure is what Control knows of an outbound segment.
+type Departure struct {
+	// Bounded means that the connection's window keeps its share of our queue
+	// short, so that none of it need be dropped.
+	Bounded bool
+	// Repeat means that the same data has gone onto the line before, and was lost.
+	Repeat bool
+}
+
 // Outbound takes a segment as it leaves our queue for the line, and may change
-// it. backlog describes that queue. bounded says that the connection's window
-// keeps its share of that queue short, so that none of it need be dropped.
-func (c *Control) Outbound(now time.Time, s segment.Segment, backlog Backlog) (bounded bool) {
+// it. backlog describes that queue.
+func (c *Control) Outbound(now time.Time, s segment.Segment, backlog Backlog) (d Departure) {
 	local, remote := s.Endpoints()
 	options := s.Options()
 	conn := c.find(now, key{local, remote}, s, options, true)
 	if conn == nil {
-		return false
+		return d
 	}
 	if s.Has(segment.SYN) {
 		conn.synSent = now
 	}
-	conn.out.noteRepeat(s)
+	d.Repeat = conn.out.noteRepeat(s)
 	conn.out.passed(s, options)
-	if !conn.understands(s, &conn.in) {
-		return false
+	if !conn.understands(s, &conn.in) || c.Passive {
+		return d
 	}
 	conn.bursts.sent(s, &conn.out, backlog)
+	d.Bounded = conn.bursts.steering
 	if !c.ingress.active(now) {
 		conn.in.limited = false
-		return conn.bursts.steering
+		return d
 	}
 	room, step := c.ingress.window(conn)
 	// Data that has been acknowledged selectively is no longer in any queue. So the
 	// sender can go on while it repairs a loss, and needs no timeout.
 	conn.in.moveEdge(options.Received.Plus(room), step)
 	s.SetWindow(conn.in.window(s, conn.scale(&conn.out)))
-	return conn.bursts.steering
+	return d
 }
 
 // Inbound takes a segment from the line, and returns it or a changed copy, which
@@ -114,6 +126,9 @@ func (c *Control) Inbound(now time.Time, s segment.Segment) (_ segment.Segment, 
 		return s, false
 	}
 	conn.out.acked = segment.Later(conn.out.acked, s.Ack())
+	if c.Passive {
+		return s, false
+	}
 	conn.in.recent += len(s.Packet)
 	c.ingress.understood += len(s.Packet)
 	steered := conn.bursts.steer(&conn.out)
@@ -206,14 +221,15 @@ func (st *stream) passed(s segment.Segment, options segment.Options) {
 // noteRepeat looks for loss in the outbound stream. A gap there is our own
 // queue's drop, and the repeat that fills it says nothing of the line. Nor does a
 // repeat of what has been acknowledged.
-func (st *stream) noteRepeat(s segment.Segment) {
+func (st *stream) noteRepeat(s segment.Segment) (lost bool) {
 	switch {
-	case s.DataLen() == 0:
+	case s.DataLen() == 0 || !st.began:
 	case s.Seq().Minus(st.sent) > 0:
 		st.skipped = s.Seq()
 	case s.Seq() != st.sent && s.Seq().Minus(segment.Later(st.skipped, st.acked)) >= 0:
-		st.calm = 0
+		st.calm, lost = 0, true
 	}
+	return lost
 }
 
 // moveEdge moves the window's right edge to target, if that is at least step

@@ -1,6 +1,7 @@
 package tcpwindow
 
 import (
+	"cmp"
 	"time"
 
 	"pppq/pppd/internal/pace"
@@ -24,8 +25,15 @@ const (
 	// §3.2). Connections with SACK share that number, down to the two that
 	// call for an ACK without delay.
 	leastSegments, leastSharedSegments = 4, 2
-	// usualMSS stands in for one that a SYN did not give (RFC 9293 §3.7.1).
-	usualMSS = 536
+	// defaultMSS stands in for one that a SYN did not give (RFC 9293 §3.7.1).
+	defaultMSS, ethernetMSS = 536, 1460
+	timestampsLen           = 12
+
+	// Windows move in steps of stepShare of the target, so the wait may fall to
+	// lowShare of it. Beyond lowShare and highShare the gain is corrected.
+	stepShare, lowShare, highShare = 0.6, 0.33, 1.5
+	// A connection counts as a sender if it brings one part in so many.
+	senderParts = 16
 
 	// The gain rises faster than it falls, as an idle line is the greater harm.
 	gainStep, gainTrim = 1.25, 1.1
@@ -65,7 +73,7 @@ func (c *Control) Measured(now time.Time, q pace.PeerQueue) {
 	expansion := max(float64(g.all)/float64(max(q.Read-g.lineRead, 1)), 1)
 	senders := 0
 	for _, conn := range c.connections {
-		if conn.in.recent > g.understood/16 { // and so more than a trickle
+		if conn.in.recent > g.understood/senderParts {
 			senders++
 		}
 		conn.in.recent = 0
@@ -81,16 +89,17 @@ func (c *Control) Measured(now time.Time, q pace.PeerQueue) {
 	}
 
 	g.target, g.frameTime, g.senders = target, q.FrameTime, max(senders, 1)
-	if q.Wait >= g.target/3 {
+	share := q.Wait.Seconds() / target.Seconds()
+	if share >= lowShare {
 		g.rate = q.Rate * expansion
 	}
 	draining := g.lastWait == 0 || q.Wait < g.lastWait*9/10
 	switch {
 	case !ours:
 		g.gain = max(g.gain, 1) * gainStep * gainStep
-	case q.Wait < g.target/3:
+	case share < lowShare:
 		g.gain *= gainStep
-	case q.Wait > g.target*3/2 && !draining:
+	case share > highShare && !draining:
 		g.gain = max(g.gain/gainTrim, leastGain)
 	}
 	g.lastWait = q.Wait
@@ -104,20 +113,19 @@ func (c *Control) Measured(now time.Time, q pace.PeerQueue) {
 // by which its window moves. Steps make the sender send several segments with
 // one timestamp, which the peer's VJ can then compress.
 func (g *ingress) window(conn *connection) (room, step int) {
-	size := conn.in.size
-	if announced := max(conn.out.offered.MSS, usualMSS); size < announced/8 {
-		size = announced // it has yet to send a full segment
-	}
+	// A sender may not have sent a full segment yet, and must have room for one.
+	mss := min(cmp.Or(conn.out.offered.MSS, defaultMSS), cmp.Or(conn.in.offered.MSS, ethernetMSS), ethernetMSS)
+	size := max(conn.in.size, mss-timestampsLen, 1)
 	least := leastSegments
 	if conn.in.offered.SACKPermitted && conn.out.offered.SACKPermitted {
 		least = max(leastSegments/g.senders, leastSharedSegments)
 	}
-	share := g.gain * g.rate / float64(g.senders)
+	rate := g.gain * g.rate / float64(g.senders)
 	const most = 1 << 29 // within what sequence numbers can tell apart
-	segments := max(int(min(share*(conn.roundTrip+g.frameTime+g.target).Seconds(), most))/size, least)
+	segments := max(int(min(rate*(conn.roundTrip+g.frameTime+g.target).Seconds(), most))/size, least)
 	if conn.in.calm < calmSegments {
 		return segments * size, 1
 	}
-	burst := min(max(int(share*g.target.Seconds()*0.6)/size, 2), segments-leastSharedSegments)
+	burst := min(max(int(rate*g.target.Seconds()*stepShare)/size, 2), segments-leastSharedSegments)
 	return segments * size, max(burst*size, 1)
 }

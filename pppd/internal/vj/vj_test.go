@@ -114,3 +114,34 @@ func FuzzDecompress(f *testing.F) {
 		}
 	})
 }
+
+// A lost frame takes the compressed ones behind it, so a connection that loses
+// data keeps its headers for 1000/40 segments. One that our own queue thinned does not.
+func TestCompressionRestsAfterALoss(t *testing.T) {
+	for name, c := range map[string]struct {
+		sent  []uint32
+		whole int
+	}{
+		"lost on the line":     {[]uint32{0, 1, 2, 3, 1}, 24},
+		"dropped in the queue": {[]uint32{0, 2, 3, 1}, 0},
+	} {
+		z, id := NewCompressor(params), uint16(0)
+		send := func(n uint32) hdlc.Protocol {
+			id++
+			protocol, _ := z.Compress(segment{id: id, seq: 1000 * n, flags: ack, data: make([]byte, 1000)}.packet())
+			return protocol
+		}
+		for _, n := range c.sent {
+			send(n)
+		}
+		whole := 0
+		for n := range uint32(100) {
+			if send(4+n) != Compressed {
+				whole++
+			}
+		}
+		if whole != c.whole {
+			t.Errorf("%s: %d headers went whole, want %d", name, whole, c.whole)
+		}
+	}
+}

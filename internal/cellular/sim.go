@@ -143,8 +143,11 @@ func (m *Modem) unlock(ctx context.Context, keeper PINKeeper) error {
 	switch {
 	case errors.Is(err, at.ErrSilent): // the SIM's state will tell
 		return nil
-	case err != nil || r.OK():
+	case err != nil:
 		return err
+	case r.OK():
+		keeper.Settle(false)
+		return nil
 	case number == simBusy:
 		keeper.Settle(false)
 		return &Failure{NoSIM, "The SIM was not ready for its PIN", r.Said(), "if this goes on, try another SIM"}

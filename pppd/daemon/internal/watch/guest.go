@@ -101,7 +101,7 @@ func (g *Guest) relay(ctx context.Context, s *Session, command string) error {
 	if s == nil {
 		return at.ErrClosed
 	}
-	if takesChannel.MatchString(command) {
+	if takesChannel(command) {
 		return errTakesChannel
 	}
 	return s.with(ctx, func(ctx context.Context, c *at.Channel) error {

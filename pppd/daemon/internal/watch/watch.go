@@ -5,7 +5,6 @@ package watch
 import (
 	"context"
 	"errors"
-	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -107,8 +106,18 @@ func (s *Session) Do(ctx context.Context, command string, timeout time.Duration)
 	return r, err
 }
 
-// takesChannel matches the commands after which a channel takes no more.
-var takesChannel = regexp.MustCompile(`(?i)^AT\s*(D[^;]*$|O)|\+(CGDATA|CMUX)\s*($|=[^?])`)
+// takesChannel reports whether a channel would take no more commands after this one.
+// A dial string that ends in a semicolon is a voice call, and leaves it free.
+func takesChannel(command string) bool {
+	command = strings.ToUpper(strings.ReplaceAll(command, " ", ""))
+	for part := range strings.SplitSeq(strings.TrimPrefix(command, "AT"), ";") {
+		starts := strings.HasPrefix(part, "+CGDATA") || strings.HasPrefix(part, "+CMUX")
+		if starts && !strings.HasSuffix(part, "?") || strings.HasPrefix(part, "O") || strings.HasPrefix(part, "D") && !strings.HasSuffix(command, ";") {
+			return true
+		}
+	}
+	return false
+}
 
 var errTakesChannel = errors.New("this command would take over the channel on which the daemon watches the modem; dial with pppq redial")
 
@@ -118,7 +127,7 @@ func (s *Session) Ask(ctx context.Context, command string) (r at.Reply, err erro
 	switch {
 	case !strings.HasPrefix(upper, "AT"):
 		return r, errors.New("a command starts with AT, as in AT+CSQ")
-	case takesChannel.MatchString(command):
+	case takesChannel(command):
 		return r, errTakesChannel
 	case strings.Contains(upper, "+CMGS=") || strings.Contains(upper, "+CMGW"):
 		return r, errors.New("this command goes on to ask for text; send SMS through at-pty")

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -46,8 +49,27 @@ func Open(ctx context.Context, name string, config serialio.Config) (*Port, erro
 		return nil, err
 	}
 	p := newPort(name, name, first)
-	p.next = open
+	p.next = func(ctx context.Context) (connection, error) {
+		if isInUseAsTerminal(name) {
+			return nil, errors.New("it is now a terminal")
+		}
+		return open(ctx)
+	}
 	return p, nil
+}
+
+// isInUseAsTerminal reports whether a process has the device as its standard
+// input. When an emulator exits, the next window to open may get its pty's number.
+func isInUseAsTerminal(name string) bool {
+	device, err := filepath.EvalSymlinks(name)
+	if err != nil {
+		return false
+	}
+	inputs, _ := filepath.Glob("/proc/[0-9]*/fd/0") // only Linux has any
+	return slices.ContainsFunc(inputs, func(input string) bool {
+		target, _ := os.Readlink(input)
+		return target == device
+	})
 }
 
 // OpenPty makes a pty, and a symbolic link to it unless name is empty.

@@ -23,7 +23,10 @@ const (
 	chapFailure   fsm.Code = 4
 )
 
-const needPassword = "it asks for a password; give --user and --password"
+const (
+	needPassword = "it asks for a password; give --user and --password"
+	otherMethod  = "it does not ask for that method"
+)
 
 // clientChecks are of a far end that proves its name to us.
 var clientChecks = []check{
@@ -120,16 +123,6 @@ var serverChecks = []check{
 			t.open(plainTerms())
 			expectNoIPCP(t)
 		},
-	},
-	{
-		name: "pap-ack", clause: "RFC 1334 §2.2.2", level: must,
-		rule: "The right password gets an Authenticate-Ack with the same Identifier.",
-		run:  func(t *tester) { t.beAskedFor(askPAP).expect(t, t.Password, accepted) },
-	},
-	{
-		name: "pap-ack-repeated", clause: "RFC 1334 §2.2.1", level: must,
-		rule: "A repeated Authenticate-Request gets an Ack again, as the first may be lost.",
-		run:  func(t *tester) { checkRepeatedLogin(t, askPAP) },
 	},
 	{
 		name: "chap-success", clause: "RFC 1994 §4.2", level: must,
@@ -229,11 +222,17 @@ func (t *tester) beAskedFor(method fsm.Option) login {
 		t.skip("it asks for no password")
 	case t.Password == "":
 		t.skip(needPassword)
+	case includes(t.lcp.theirs, askPAP) && !includes(t.lcp.theirs, method):
+		t.skip("it asks for PAP") // and would ask for a better method first (RFC 1661 §6.2)
+	case includes(t.refusedMethods, method):
+		t.skip(otherMethod)
 	}
+	t.refusedMethods = []fsm.Option{method} // unless we get past the skips below
 	t.open(terms{ask: plainTerms().ask, auth: &method})
 	if !includes(t.lcp.theirs, method) {
-		t.skip("it does not ask for that method")
+		t.skip(otherMethod)
 	}
+	t.refusedMethods = nil
 	return t.awaitLogin()
 }
 

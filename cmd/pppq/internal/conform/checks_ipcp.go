@@ -96,7 +96,10 @@ var ipcpChecks = []check{
 		run: func(t *tester) {
 			t.openIP()
 			t.sent = nil
-			t.propose(hdlc.IPCP, t.ipcp.ours...)
+			t.propose(hdlc.IPCP, unknownOption)
+			if _, restarted := t.await(is(hdlc.IPCP, fsm.ConfigureRequest), t.Timeout); !restarted {
+				t.skip("it does not renegotiate IPCP")
+			}
 			t.sendFrame(hdlc.IPv4, t.ping())
 			if f, ok := t.await(pingReply.or(protocolReject), t.quiet()); ok {
 				fail(t, "no answer, as IPCP is being negotiated again", f)

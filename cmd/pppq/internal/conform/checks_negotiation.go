@@ -269,6 +269,7 @@ func (t *tester) restart() frame {
 }
 
 func (t *tester) renegotiate() frame {
+	t.lcp.ours = t.withNewMagic(t.lcp.ours)
 	t.propose(hdlc.LCP, t.lcp.ours...)
 	request := t.expect("a Configure-Request of its own", lcpRequest)
 	t.sent, t.heard = nil, nil

@@ -168,30 +168,3 @@ func checkNewIdentifier(t *tester, protocol hdlc.Protocol, info []byte, reject m
 		fail(t, expected, second)
 	}
 }
-
-// finalChecks may end the far end's program.
-var finalChecks = []check{
-	{
-		name: "chap-failure", clause: "RFC 1994 §4.2", level: must, endsLink: true,
-		rule: "A wrong Response gets a Failure.",
-		run:  func(t *tester) { checkWrongPassword(t, askCHAP) },
-	},
-	{
-		name: "pap-nak", clause: "RFC 1334 §2.2.2", level: must, endsLink: true,
-		rule: "A wrong password gets an Authenticate-Nak.",
-		run:  func(t *tester) { checkWrongPassword(t, askPAP) },
-	},
-	{
-		name: "terminate-ack", clause: "RFC 1661 §5.5", level: must, endsLink: true,
-		rule: "A Terminate-Request gets a Terminate-Ack with the same Identifier.",
-		run: func(t *tester) {
-			t.isOpen = false
-			t.expectTerminateAck(hdlc.LCP)
-		},
-	},
-}
-
-func (t *tester) expectTerminateAck(protocol hdlc.Protocol) {
-	id := t.send(protocol, fsm.TerminateRequest, t.newID(), []byte("pppq conform"))
-	t.expect(fmt.Sprintf("a Terminate-Ack with id=%#x", id), is(protocol, fsm.TerminateAck).withID(id))
-}

@@ -156,13 +156,23 @@ type keptOpen struct {
 }
 
 func TestOurOwnLinkPassesEveryCheck(t *testing.T) {
+	// With one method, the checks of the other are skipped.
+	for methods, skipped := range map[pppd.AuthMethod]int{pppd.AuthPAP | pppd.AuthCHAP: 0, pppd.AuthCHAP: 3, pppd.AuthPAP: 4} {
+		report := againstOurOwnLink(t, methods)
+		if report.Passed != len(checks)-skipped || !report.OK() || report.Warnings != 0 || report.Duration > 45 {
+			t.Error(text(report))
+		}
+	}
+}
+
+func againstOurOwnLink(t *testing.T, methods pppd.AuthMethod) Report {
 	config := pppd.DefaultConfig()
 	config.IPCP.Local, config.IPCP.Remote = theirAddress, ourAddress
-	config.Auth.Require, config.Auth.Name, config.Auth.User = pppd.AuthPAP|pppd.AuthCHAP, "server", boardUser
+	config.Auth.Require, config.Auth.Name, config.Auth.User = methods, "server", boardUser
 	config.Auth.Secrets = func(pppd.AuthMethod) []pppd.Secret {
 		return []pppd.Secret{{Client: boardUser, Server: "*", Password: boardPassword, Addresses: []pppd.AddressRule{{Prefix: netip.PrefixFrom(ourAddress, 32)}}}}
 	}
-	report := against(t, usual, func(port io.ReadWriteCloser) {
+	return against(t, usual, func(port io.ReadWriteCloser) {
 		for ended := false; !ended; {
 			reader, writer := io.Pipe()
 			fed := make(chan error)
@@ -182,9 +192,6 @@ func TestOurOwnLinkPassesEveryCheck(t *testing.T) {
 			ended = <-fed == nil || cause.Reason == pppd.ReasonHangup
 		}
 	})
-	if report.Passed != len(checks) || report.Warnings != 0 || report.Duration > 45 {
-		t.Error(text(report))
-	}
 }
 
 func TestFarEndsThatAreNoPPP(t *testing.T) {

@@ -2,6 +2,7 @@ package conform
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -35,12 +36,15 @@ type link struct {
 	// isPlain means that LCP is open on the terms that ensureOpen asks for.
 	isOpen, isPlain bool
 	everOpened      bool
+	restarts        uint32
 	// echoes means that the far end has answered an Echo-Request.
 	echoes bool
 	// restarted means that it began LCP again during this check, unasked.
 	restarted bool
 	// staysOpen means that it failed to renegotiate, and so has one link for all checks.
 	staysOpen bool
+	// mayHangUp is set while we ask for what a sound far end may refuse.
+	mayHangUp bool
 	// gone means that it did not come back after a failure.
 	gone bool
 }
@@ -99,6 +103,19 @@ func magic(options []fsm.Option) []byte {
 	return make([]byte, 4)
 }
 
+// withNewMagic changes our Magic-Number, as a restart would. A request that is the
+// same as the last could be taken for a late copy of it.
+func (t *tester) withNewMagic(options []fsm.Option) []fsm.Option {
+	options = slices.Clone(options)
+	for i, o := range options {
+		if o.Type == optionMagic {
+			t.restarts++
+			options[i].Data = binary.BigEndian.AppendUint32(nil, binary.BigEndian.Uint32(ourMagic.Data)+t.restarts)
+		}
+	}
+	return options
+}
+
 // follow keeps track of the far end, and answers what cannot wait for a check.
 func (t *tester) follow(f frame) {
 	switch {
@@ -110,6 +127,9 @@ func (t *tester) follow(f frame) {
 	case is(hdlc.LCP, fsm.TerminateRequest)(f):
 		t.lcp.pending, t.isOpen = false, false
 		t.tell(hdlc.LCP, fsm.TerminateAck, f.ID, nil)
+		if t.mayHangUp {
+			t.skip("it hangs up rather than take the options that this check needs")
+		}
 	case echoReply(f):
 		t.echoes = true
 	case is(hdlc.LCP, lcp.EchoRequest)(f) && t.isOpen && len(f.body()) >= 4:
@@ -183,7 +203,7 @@ func (t *tester) negotiate(n *negotiation, ask []fsm.Option, judge judge, deadli
 	id := t.send(n.protocol, fsm.ConfigureRequest, t.newID(), join(ask...))
 	ackSent, ackReceived := t.staysOpen && n.theirs != nil, false
 	for time.Now().Before(deadline) {
-		if n.pending && !t.everOpened && includes(n.request.options(), ourMagic) {
+		if n.pending && !t.everOpened && has(ask, optionMagic) && bytes.Equal(magic(n.request.options()), magic(ask)) {
 			fail(t, "a Configure-Request of the far end's own", "ours back, so the line is looped or a modem is echoing it")
 		}
 		if n.pending {
@@ -214,6 +234,8 @@ func (t *tester) negotiate(n *negotiation, ask []fsm.Option, judge judge, deadli
 // open negotiates LCP afresh. Afterwards, the frames heard are those of this link.
 func (t *tester) open(terms terms) {
 	t.needRenegotiation()
+	t.mayHangUp = true
+	defer func() { t.mayHangUp = false }()
 	t.negotiateLCP(terms)
 }
 
@@ -230,7 +252,7 @@ func (t *tester) negotiateLCP(terms terms) {
 	}
 	t.heard, t.isOpen, t.isPlain = nil, false, false
 	for deadline := time.Now().Add(wait); !t.isOpen; {
-		if !t.negotiate(&t.lcp, terms.ask, terms.judge(), deadline) {
+		if !t.negotiate(&t.lcp, t.withNewMagic(terms.ask), terms.judge(), deadline) {
 			fail(t, "LCP to open", t.instead(wait))
 		}
 		t.heard, t.isOpen = nil, true

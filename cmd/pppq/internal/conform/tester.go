@@ -36,6 +36,8 @@ type tester struct {
 	lastID uint8
 	// repeatedPAP is two successive Authenticate-Requests, which take a timer to get.
 	repeatedPAP []frame
+	// refusedMethods has the one that it would not ask us for, which may cost a call to learn.
+	refusedMethods []fsm.Option
 }
 
 func newTester(ctx context.Context, port io.ReadWriteCloser, config Config) *tester {
@@ -62,7 +64,7 @@ func fail[Got frame | string](t *tester, expected string, got Got) {
 	if t.restarted {
 		text += "; it started LCP again, as after a crash"
 	}
-	t.result = Check{Result: Fail, Sent: t.sent, Expected: &expected, Got: &text}
+	t.result = Check{Result: Fail, Sent: slices.Compact(t.sent), Expected: &expected, Got: &text}
 	runtime.Goexit()
 }
 

@@ -88,6 +88,11 @@ func find(word string) *option {
 
 // opt makes a supported option. Its usage is its spellings, parted by |, and
 // then the name of its value.
+//
+// The makers of rows and setters are not inlined: a copy in each row would cost the
+// daemon 45 KB.
+//
+//go:noinline
 func opt(usage, doc string, set setter) option {
 	spellings, arg, _ := strings.Cut(usage, " ")
 	names := strings.Split(spellings, "|")
@@ -95,13 +100,18 @@ func opt(usage, doc string, set setter) option {
 	return option{name: names[0], aliases: names[1:], arg: arg, doc: doc, set: set, rivals: strings.TrimPrefix(names[0], "no")}
 }
 
+//go:noinline
 func (o option) against(rivals string) option { o.rivals = rivals; return o }
 
+//go:noinline
 func (o option) adding() option { o.adds = true; return o }
 
+//go:noinline
 func (o option) matching(matches func(string) bool) option { o.matches = matches; return o }
 
 // each makes options of one class that share a reason.
+//
+//go:noinline
 func each(c class, reason string, usages ...string) []option {
 	var made []option
 	for _, usage := range usages {

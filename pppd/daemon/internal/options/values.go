@@ -21,11 +21,15 @@ import (
 type setter func(o *Options, value string) error
 
 // do is the setter of an option that takes no value.
+//
+//go:noinline
 func do(effect func(*Options)) setter {
 	return func(o *Options, _ string) error { effect(o); return nil }
 }
 
 // to is the setter that parses a value and stores it in one field.
+//
+//go:noinline
 func to[T any](parse func(string) (T, error), field func(*Options) *T) setter {
 	return func(o *Options, value string) (err error) {
 		*field(o), err = parse(value)
@@ -34,6 +38,8 @@ func to[T any](parse func(string) (T, error), field func(*Options) *T) setter {
 }
 
 // toPath is the setter of a file's name.
+//
+//go:noinline
 func toPath(store func(o *Options, path string)) setter {
 	return func(o *Options, value string) error {
 		if value == "" {
@@ -52,6 +58,8 @@ func text(value string) (string, error) {
 }
 
 // between parses a whole number, which as in C may be octal or hexadecimal.
+//
+//go:noinline
 func between(low, high int) func(string) (int, error) {
 	return func(value string) (int, error) {
 		n, err := strconv.ParseInt(value, 0, 32)

@@ -35,3 +35,23 @@ func (s *blockSet) firstRun() (first, count int) {
 
 // divideUp is a/b, rounded up.
 func divideUp(a, b int) int { return (a + b - 1) / b }
+
+// spares is buffers to reuse. The last one put back is the first taken, so a line with
+// few packets in flight touches few.
+type spares [][]byte
+
+func (s *spares) take() []byte {
+	n := len(*s)
+	if n == 0 {
+		return nil
+	}
+	b := (*s)[n-1]
+	*s = (*s)[:n-1]
+	return b[:0]
+}
+
+func (s *spares) put(b []byte) {
+	if b != nil {
+		*s = append(*s, b)
+	}
+}

@@ -48,13 +48,15 @@ type Estimate struct {
 	// RoundTrip is zero until it has been measured.
 	RoundTrip  time.Duration
 	HalfDuplex bool
+	// Lossy means that fragments have been lost of late.
+	Lossy bool
 }
 
 // Estimate returns the present estimate.
 func (l *Link) Estimate() Estimate {
 	e := Estimate{
 		FragmentLen: l.fragmentLen(), Rate: l.rate(), Measured: l.pacer.samples[0] > 0,
-		RoundTrip: l.roundTrip(), HalfDuplex: l.turns != nil,
+		RoundTrip: l.roundTrip(), HalfDuplex: l.turns != nil, Lossy: l.noise.perOctet() > noticeableLoss,
 	}
 	if l.turns != nil {
 		e.Measured = l.turns.measured

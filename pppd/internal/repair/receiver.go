@@ -30,7 +30,15 @@ type receiver struct {
 type inbound struct {
 	next    uint32 // the packet to deliver next
 	packets [packetWindow]partial
+	spares  spares
 	opener
+}
+
+// release empties the place of the next packet. Its data lasts until another arrives.
+func (in *inbound) release() {
+	p := &in.packets[in.next%packetWindow]
+	in.spares.put(p.data)
+	*p = partial{}
 }
 
 // partial is a packet of which some blocks have arrived.
@@ -104,7 +112,11 @@ func (r *receiver) fragment(now time.Time, f Fragment) bool {
 	if ahead >= packetWindow {
 		return true // a repeat of a packet that has been delivered
 	}
-	in.packets[f.Number%packetWindow].add(f, blockLen)
+	p := &in.packets[f.Number%packetWindow]
+	if p.data == nil {
+		p.data = in.spares.take()
+	}
+	p.add(f, blockLen)
 	if ahead == 0 {
 		r.deliver(now)
 	}
@@ -135,7 +147,7 @@ func (r *receiver) deliverNext(now time.Time, class Class) bool {
 	if class == Bulk && e.after.holds(r.classes[Urgent].next) {
 		return false
 	}
-	p.clear()
+	in.release()
 	in.next++
 	if protocol, info, ok := in.open(e); ok {
 		r.delivered++
@@ -155,7 +167,7 @@ func (r *receiver) skip(now time.Time, class Class, oldest uint32) {
 		if r.deliverNext(now, class) {
 			continue
 		}
-		in.packets[in.next%packetWindow].clear()
+		in.release()
 		missing := uint32(1)
 		if held <= 0 {
 			missing = oldest - in.next

@@ -11,6 +11,7 @@ type outbound struct {
 	confirmed, oldest, next uint32
 	packets                 [packetWindow]held
 	confirmedInTime         uint64
+	spares                  spares
 	sealer
 }
 
@@ -57,7 +58,7 @@ func (o *outbound) carries(flow uint64) bool {
 
 func (o *outbound) add(p Packet, after barrier, takenAt time.Time) {
 	h := o.at(o.next)
-	*h = held{data: o.seal(h.data, p, after, packetKey(o.class, o.next)), flow: p.Flow, after: after, takenAt: takenAt}
+	*h = held{data: o.seal(o.spares.take(), p, after, packetKey(o.class, o.next)), flow: p.Flow, after: after, takenAt: takenAt}
 	h.unsent.add(0, divideUp(len(h.data), o.blockLen))
 	o.next++
 }
@@ -116,11 +117,18 @@ func (o *outbound) confirm(low uint8) bool {
 		return false
 	}
 	o.confirmed += steps
-	if int32(o.confirmed-o.oldest) > 0 {
-		o.confirmedInTime += uint64(o.confirmed - o.oldest)
-		o.oldest = o.confirmed
+	for int32(o.confirmed-o.oldest) > 0 {
+		o.confirmedInTime++
+		o.releaseOldest()
 	}
 	return true
+}
+
+func (o *outbound) releaseOldest() {
+	h := o.at(o.oldest)
+	o.spares.put(h.data)
+	h.data = nil
+	o.oldest++
 }
 
 // repeatIfDamaged sends a packet again if the peer has had all of it and still
@@ -134,6 +142,6 @@ func (o *outbound) repeatIfDamaged(confirmedUrgent uint32) {
 
 // giveUp stops sending the oldest packet.
 func (o *outbound) giveUp() {
-	o.oldest++
+	o.releaseOldest()
 	o.sealer = sealer{} // the peer will forget its contexts
 }

@@ -31,7 +31,13 @@ func (s *Stage) Timing() (frameTime, roundTrip time.Duration, on bool) {
 	const leastEfficiency = 0.1
 	e := s.link.Estimate()
 	seconds := float64(s.wire.MTU()) / max(e.Goodput, leastEfficiency*e.Rate)
-	return time.Duration(seconds * float64(time.Second)), e.RoundTrip, true
+	frameTime = time.Duration(seconds * float64(time.Second))
+	// A repeat holds up delivery for a round trip, and TCP then sends in a burst. If the
+	// queue took that for congestion, TCP could not fill a long line.
+	if e.Lossy {
+		frameTime += e.RoundTrip
+	}
+	return frameTime, e.RoundTrip, true
 }
 
 // AddTo adds repair's part to a link's status.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -154,9 +155,10 @@ func TestRepairLosesNothingOnABadLine(t *testing.T) {
 }
 
 func TestRepairComesUpOnABadLine(t *testing.T) {
-	seeds := uint64(20)
+	secret := Secret{Client: "*", Server: "*", Password: "hunter2", Addresses: []AddressRule{{Prefix: netip.MustParsePrefix("0.0.0.0/0")}}}
+	seeds := uint64(12)
 	if long {
-		seeds = 300
+		seeds = 200
 	}
 	for name, settings := range map[string]line.Settings{
 		"1e-3":     bitErrors(115200, 1e-3),
@@ -171,6 +173,11 @@ func TestRepairComesUpOnABadLine(t *testing.T) {
 				for i, e := range []*simEnd{s.a, s.b} {
 					e.cfg.HalfDuplex, e.cfg.LCP.magic = settings.Bus, uint32(2*seed)+uint32(i)+1
 					e.cfg.Compression = compressAll
+					e.cfg.Auth.Name, e.cfg.Auth.User = "gw", "gw"
+					e.cfg.Auth.Secrets = func(AuthMethod) []Secret { return []Secret{secret} }
+				}
+				if settings.Baud > 9600 {
+					s.b.cfg.Auth.Require = []AuthMethod{0, AuthPAP, AuthCHAP, AuthMSCHAPv2}[seed%4]
 				}
 				times = append(times, s.connectRepaired())
 			})

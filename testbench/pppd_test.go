@@ -57,7 +57,7 @@ func TestGuestPppdTakesAddressesAndWeHangUp(t *testing.T) {
 
 func TestGuestPppdGivesAddressesAndHangsUp(t *testing.T) {
 	t.Parallel()
-	d, pppd := startAgainstPppd(t, rig.NewHome(t), rig.NewCable(t, line.Settings{}), pppdBase+"lqr-period 0.5 noipdefault", pppdBase+bToA)
+	d, pppd := startAgainstPppd(t, rig.NewHome(t), rig.NewCable(t, line.Settings{}), pppdBase+"lqr-period 0.5 noipdefault repair", pppdBase+bToA)
 	checkPppdTraffic(t, d)
 
 	pppd.StopPeer()

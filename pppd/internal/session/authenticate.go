@@ -152,6 +152,7 @@ func (s *Session) newRole(
 	if method == auth.MethodPAP {
 		cfg = s.cfg.Auth.PAP
 	}
+	cfg = s.hurried(cfg)
 	cfg.Name = name
 	cfg.Secret = func(peer string) (string, bool) { return secret(method, peer) }
 	cfg.Send = func(p fsm.Packet) time.Duration { return s.line.SendControl(s.now, r.protocol(), p) }

@@ -62,6 +62,8 @@ type Session struct {
 	lcp       *lcp.Protocol
 	auth      authentication
 	keepAlive KeepAlive
+	// hurriedRestart is the wait for an answer in authentication, once Hurry was called.
+	hurriedRestart time.Duration
 
 	cause      *explain.Cause // the first reason to end stands
 	wantsClose bool           // HangUp was called during the event in hand
@@ -132,10 +134,6 @@ func (s *Session) TickKeepAlive(now time.Time, dataReceived uint64) (sendEcho bo
 
 // PeerIsAlive counts, for the keep-alive, as the answer to an echo.
 func (s *Session) PeerIsAlive() { s.keepAlive.Replied() }
-
-// Hurry has LCP repeat its requests at the pace of the round trip, which until it has
-// been measured is taken to be exchange.
-func (s *Session) Hurry(now time.Time, exchange time.Duration) { s.lcp.Hurry(now, exchange) }
 
 // Deadline is when Tick or TickKeepAlive is next needed, or zero.
 func (s *Session) Deadline() time.Time {

@@ -13,7 +13,7 @@ var repairOptions = []option{
 	opt("norepair", "Refuse repair.", do(func(o *Options) { o.Link.Repair = pppd.RepairRefuse })),
 	opt("half-duplex", "Take turns on a line where only one end can send at a time. Give it at both ends. Implies repair.",
 		do(func(o *Options) { o.Link.HalfDuplex = true })),
-	opt("rs485", "Have the port's driver switch an RS-485 transceiver with RTS. Implies half-duplex.",
+	opt("rs485", "Have the port's driver switch an RS-485 transceiver with RTS. Implies half-duplex and nocrtscts.",
 		do(func(o *Options) { o.Link.HalfDuplex, o.Line.Port.RS485 = true, true })),
 }
 
@@ -26,8 +26,8 @@ func (o *Options) settleRepair() error {
 		return errors.New("repair is offered only to a peer that agrees to Link-Quality-Reports; remove nolqr")
 	case line.Port.RS485 && (line.Pty != "" || line.Socket != "" || line.NoTTY || serialio.IsServer(line.Device)):
 		return errors.New("rs485 needs a local serial port; use half-duplex for this line")
-	case line.Port.RS485 && line.Port.Flow == serialio.FlowHardware:
-		return errors.New("rs485 and crtscts both need the RTS line; remove crtscts")
+	case line.Port.RS485 && line.Port.Flow != serialio.FlowSoftware:
+		line.Port.Flow = serialio.FlowNone // Debian's /etc/ppp/options says crtscts
 	}
 	return nil
 }

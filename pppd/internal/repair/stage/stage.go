@@ -87,9 +87,8 @@ func (s *Stage) Start(now time.Time) {
 
 // Stop ends the Network phase, if there was one.
 func (s *Stage) Stop(now time.Time) {
-	s.now, s.offered = now, false
+	s.now, s.offered, s.upper.ahead = now, false, nil
 	s.control.Down(now)
-	s.upper.ahead = nil
 }
 
 // InUse reports whether repair is on, or is being negotiated.

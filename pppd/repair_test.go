@@ -73,11 +73,11 @@ func numbered(flow byte, number uint32, size int) []byte {
 	return p
 }
 
-// exchange sends three flows of mixed sizes each way, at a share of the line. It fails
+// exchange sends three flows of mixed sizes each way, at a fifth of the line. It fails
 // on a packet that is damaged, repeated or out of order, and returns how many were lost.
-func (s *sim) exchange(length time.Duration, share float64) (lost int) {
+func (s *sim) exchange(length time.Duration) (lost int) {
 	s.t.Helper()
-	const flows = 3
+	const flows, share = 3, 0.2
 	r := rand.New(rand.NewPCG(s.config.Seed, 2))
 	ends, before := []*simEnd{s.a, s.b}, s.a.received()+s.b.received()
 	for _, e := range ends {
@@ -128,7 +128,7 @@ func TestRepairLosesNothingOnABadLine(t *testing.T) {
 					e.cfg.Echo.Interval, e.cfg.Echo.Failure = time.Second, 3
 				}
 				s.connectRepaired()
-				if lost := s.exchange(time.Minute, 0.2); lost != 0 || s.a.hasEnded() {
+				if lost := s.exchange(time.Minute); lost != 0 || s.a.hasEnded() {
 					s.t.Fatalf("%d packets were lost; %s", lost, changes(s.a))
 				}
 
@@ -205,7 +205,7 @@ func TestAnyOtherPeerGetsPlainPPP(t *testing.T) {
 			c.b(&s.b.cfg)
 			log := transcribe(s.a, logrus.DebugLevel)
 			s.connect()
-			lost := s.exchange(10*time.Second, 0.2)
+			lost := s.exchange(10*time.Second)
 			if lost > 0 || s.a.link.Status().Repair != nil || log.count(c.log) == 0 || log.count("[repair fragment") > 0 {
 				t.Errorf("%s: %d packets were lost, with the log\n%s", name, lost, log)
 			}
@@ -225,16 +225,17 @@ func TestRepairSurvivesAnOutageAndARenegotiation(t *testing.T) {
 					e.cfg.Compression, e.cfg.HalfDuplex = compressAll, bus
 				}
 				s.connectRepaired()
-				s.fault(cut, bothWays...)
-				time.AfterFunc(40*time.Second, s.mend)
-				if lost := s.exchange(time.Minute, 0.2); lost == 0 || s.a.link.Status().Repair.Out.PacketsLost == 0 {
+				time.AfterFunc(5*time.Second, func() { s.fault(cut, bothWays...) })
+				time.AfterFunc(45*time.Second, s.mend)
+				// On a bus, an end without the turn takes no packet that it could give up.
+				if lost := s.exchange(time.Minute); !bus && (lost == 0 || s.a.link.Status().Repair.Out.PacketsLost == 0) {
 					t.Errorf("%d packets were lost in the outage, and A has %+v", lost, s.a.link.Status().Repair)
 				}
 				for _, e := range []*simEnd{s.a, s.b} {
 					e.inject(hdlc.LCP, []byte{6, 1, 0, 4}) // a Terminate-Ack makes the peer start again
 					time.Sleep(20 * time.Second)
 					drops := int(s.a.link.Status().QueueDrops + s.b.link.Status().QueueDrops)
-					if lost := s.exchange(20*time.Second, 0.2) + drops; lost != 0 || !s.repaired() {
+					if lost := s.exchange(20*time.Second) + drops; lost != 0 || !s.repaired() {
 						t.Errorf("%d packets were lost after a new start", lost)
 					}
 				}

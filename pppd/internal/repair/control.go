@@ -137,7 +137,7 @@ func (l layer) Up() {
 		if l.Medium == nil {
 			l.Medium = NewMedium(l.line.Baud, l.cfg.Random)
 		}
-		l.Link.turns = newTurns(l.now, l.Medium, o.ours.First > o.theirs.First)
+		l.Link.turns = newTurns(l.now, l.Medium, &l.Link.noise, o.ours.First > o.theirs.First)
 		l.Medium.turns = l.Link.turns
 	}
 	l.cfg.Changed()

@@ -18,6 +18,8 @@ type transmission struct {
 	// the times so far that the line had room and nothing was sent.
 	alone bool
 	idles uint64
+	// opens means that it was the first frame of a turn.
+	opens bool
 }
 
 // flight is the fragments whose fate is not known, in the order of the line.

@@ -187,7 +187,7 @@ func FuzzPeer(f *testing.F) {
 		link := newLink(now, vectorStream, vectorStream, Line{MRU: 1500, PeerMRU: 1500}, quietUpper{e})
 		e.control.Link = link
 		if halfDuplex {
-			link.turns = newTurns(now, e.control.Medium, false)
+			link.turns = newTurns(now, e.control.Medium, &link.noise, false)
 			e.control.Medium.turns = link.turns
 		}
 		for len(script) > 2 {

@@ -263,7 +263,7 @@ func (l *Link) acknowledged(now time.Time, a Ack) {
 		arrived := a.Arrived>>age&1 != 0
 		l.out[t.class].resolve(t.piece, arrived)
 		if age < a.Covered && !outage {
-			l.noise.add(t.octets, arrived)
+			l.learn(t, arrived)
 		}
 		if arrived {
 			newest = t
@@ -279,6 +279,17 @@ func (l *Link) acknowledged(now time.Time, a Ack) {
 	}
 	if !l.unsettled() {
 		l.pollAt, l.skipDue = time.Time{}, false
+	}
+}
+
+// learn takes the fate of a fragment. The first of a turn may have met the peer's
+// transceiver and not noise. But where a turn has room for no other, it is all there is.
+func (l *Link) learn(t *transmission, arrived bool) {
+	if t.opens {
+		l.turns.opened(arrived, t.octets)
+	}
+	if !t.opens || l.turns.fragments <= 1 {
+		l.noise.add(t.octets, arrived)
 	}
 }
 

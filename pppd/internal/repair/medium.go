@@ -62,7 +62,7 @@ func (m *Medium) Clear(now time.Time) bool {
 	}
 	switch {
 	case m.takingTurns():
-		return m.turns.state == holding
+		return m.turns.state == holding && !now.Before(m.turns.talkAt)
 	case now.Equal(m.talkingAt):
 		return true
 	case m.chanceAt.IsZero():
@@ -82,7 +82,7 @@ func (m *Medium) ClearAt() time.Time {
 	case m.turns.state == waiting:
 		return m.turns.overdueAt()
 	}
-	return time.Time{}
+	return m.turns.talkAt
 }
 
 // Heard is told whenever bytes arrive.

@@ -49,8 +49,11 @@ func (n *noise) bestSize(limit int) int {
 	return int(min(math.Sqrt(h*h/4+h/p)-h/2, float64(limit)))
 }
 
+// frameLoss is the chance that a frame is lost.
+func (n *noise) frameLoss(octets int) float64 { return -math.Expm1(-n.perOctet() * float64(octets)) }
+
 // efficiency is the share of the line that carries new data in fragments of a size.
 func (n *noise) efficiency(size int) float64 {
-	octets := float64(size + fragmentOverhead)
-	return float64(size) / octets * math.Exp(-n.perOctet()*octets)
+	octets := size + fragmentOverhead
+	return float64(size) / float64(octets) * (1 - n.frameLoss(octets))
 }

@@ -92,6 +92,7 @@ func (l *Link) transmit(now time.Time, class Class, number uint32) []byte {
 	f.Serial = l.flight.push(transmission{
 		piece: part, sentAt: now, octets: octets, total: l.pacer.total + uint64(octets),
 		alone: l.pacer.findsEmpty(now, l.flight.count()), idles: l.pacer.idles,
+		opens: l.turns != nil && l.turns.octets == 0,
 	})
 	if class == Urgent {
 		l.urgentDebt += octets

@@ -48,6 +48,7 @@ const (
 // is a fixed turnaround, and the time of the octets at a steady rate.
 type turns struct {
 	medium *Medium
+	noise  *noise
 	first  bool
 	state  turnState
 	round  uint8
@@ -65,8 +66,11 @@ type turns struct {
 	reclaimed         bool
 	exchange          exchange
 
-	answered  bool // the peer has spoken since
-	late      bool // a turn has come back after we gave it up, and none was timed since
+	answered  bool      // the peer has spoken since
+	emptyLost bool      // the turn before this reclaimed one was empty, and not itself reclaimed
+	late      bool      // a turn has come back after we gave it up, and none was timed since
+	talkAt    time.Time // when our turn may begin
+	guard     guard
 	lingerEnd time.Time
 	busyAt    time.Time // when either end last had something to say
 	backoff   int
@@ -87,8 +91,8 @@ const (
 	waiting
 )
 
-func newTurns(now time.Time, medium *Medium, first bool) *turns {
-	return &turns{medium: medium, first: first, rate: medium.rate, busyAt: now}
+func newTurns(now time.Time, medium *Medium, noise *noise, first bool) *turns {
+	return &turns{medium: medium, noise: noise, first: first, rate: medium.rate, busyAt: now}
 }
 
 // take is for an Ack that hands us the turn.
@@ -107,14 +111,36 @@ func (t *turns) take(now time.Time, a Ack) {
 		t.exchange, t.late = exchange{}, t.first
 		return
 	}
+	if t.state == waiting && t.fragments == 0 {
+		t.judgeEmptyTurn(a.Round)
+	}
 	t.round = a.Round
 	t.begin(false)
-	t.lingerEnd = now
+	t.talkAt, t.lingerEnd = now.Add(t.guard.pause(t.rate)), now
 	if a.Poll {
 		t.busyAt = now
 	} else if t.turnaround > 0 {
 		t.lingerEnd = now.Add(min(now.Sub(t.busyAt)/8, maxLinger))
 	}
+}
+
+// judgeEmptyTurn works out, from the round that has come back, whether our last turn
+// arrived although it had no fragment for the peer to acknowledge.
+func (t *turns) judgeEmptyTurn(round uint8) {
+	switch {
+	case !t.first: // the first end adds 1 for an answer, and 2 for each silence
+		t.opened((round-t.round)%2 == 1, t.octets)
+	case !t.reclaimed:
+		t.opened(true, t.octets)
+	case t.emptyLost: // or its answer was, but the peer's answers do get through
+		t.opened(false, 2*t.octets)
+	}
+}
+
+// opened takes the fate of the first frame of a turn of ours, and the octets that noise
+// could have hit.
+func (t *turns) opened(arrived bool, octets int) {
+	t.guard.add(arrived, t.noise.frameLoss(octets), t.rate)
 }
 
 func (t *turns) begin(reclaimed bool) {
@@ -141,6 +167,7 @@ func (t *turns) tick(now time.Time) {
 	if t.fragments > 0 && !t.answered {
 		t.rate = max(t.rate*overdueDiscount, minRate)
 	}
+	t.emptyLost = t.fragments == 0 && !t.reclaimed
 	t.backoff++
 	t.begin(true)
 }
@@ -187,7 +214,7 @@ func (t *turns) hasRoom() bool {
 
 // timesTurnaround reports whether this turn is left empty, as a busy line would
 // otherwise never show its turnaround.
-func (t *turns) timesTurnaround() bool { return t.count%emptyTurnEvery == 0 }
+func (t *turns) timesTurnaround() bool { return t.turnaround == 0 || t.count%emptyTurnEvery == 0 }
 
 func (t *turns) lingers(now time.Time) bool { return t.octets == 0 && now.Before(t.lingerEnd) }
 
@@ -203,7 +230,7 @@ func (t *turns) pass(now time.Time, busy bool) (prompt bool) {
 	if busy {
 		t.busyAt = now
 	}
-	t.prompt = busy || t.timesTurnaround() || t.reclaimed || t.turnaround == 0 || t.backoff > 0
+	t.prompt = busy || t.timesTurnaround() || t.reclaimed || t.backoff > 0
 	// After a reclaimed turn, the peer may be answering the turn before (Karn's rule).
 	t.state, t.answered, t.timed = waiting, false, t.prompt && !t.reclaimed
 	return t.prompt
@@ -233,7 +260,7 @@ func (t *turns) measure() {
 		return
 	}
 	t.late = false
-	if octets <= shortExchange || t.turnaround == 0 || t.fragments == 0 && t.timesTurnaround() {
+	if octets <= shortExchange || t.fragments == 0 && t.timesTurnaround() {
 		sample := max(elapsed-lineTime(octets, t.rate), time.Millisecond)
 		if t.turnaround == 0 || sample < t.turnaround/2 {
 			t.turnaround = sample

@@ -49,14 +49,14 @@ func (s *Stage) Echo(now time.Time, f hdlc.Frame) bool {
 	if medium := s.control.Medium; medium != nil && medium.Echo(now, f) {
 		return true
 	}
-	s.signs.add(f)
+	s.readSigns(f)
 	return false
 }
 
 // signs is what the frames so far say of the line and the peer.
 type signs struct{ damage, peerReports bool }
 
-func (s *signs) add(f hdlc.Frame) {
+func (s *signs) readSigns(f hdlc.Frame) {
 	const optQualityProtocol = 4 // RFC 1661 §6.3
 	s.damage = s.damage || f.Kind.IsError()
 	if s.peerReports || f.Kind != hdlc.Good || f.Protocol != hdlc.LCP {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -93,10 +94,15 @@ func users(path string) []User {
 		return nil
 	}
 	target, _ = filepath.Abs(target)
+	device, _ := os.Stat(target)
 	var found []User
 	links, _ := filepath.Glob("/proc/[0-9]*/fd/*")
 	for _, link := range links {
 		if to, _ := os.Readlink(link); to != target {
+			continue
+		}
+		// Each container has a /dev/pts of its own, with the same names in it.
+		if open, err := os.Stat(link); err != nil || !os.SameFile(open, device) && !isSamePort(open, device) {
 			continue
 		}
 		if pid, _ := strconv.Atoi(strings.Split(link, "/")[2]); pid != os.Getpid() {
@@ -104,4 +110,18 @@ func users(path string) []User {
 		}
 	}
 	return slices.Compact(found)
+}
+
+// isSamePort reports whether two device nodes lead to one port, as those of a host
+// and of a container may. The number of a pty means nothing outside its own devpts.
+func isSamePort(a, b os.FileInfo) bool {
+	const firstPtyMajor, lastPtyMajor = 136, 143
+	number := func(info os.FileInfo) uint64 {
+		if info == nil || info.Mode()&os.ModeCharDevice == 0 {
+			return 0
+		}
+		return uint64(info.Sys().(*syscall.Stat_t).Rdev) //nolint:unconvert // 32 bits on MIPS
+	}
+	major := unix.Major(number(a))
+	return number(a) != 0 && number(a) == number(b) && (major < firstPtyMajor || major > lastPtyMajor)
 }

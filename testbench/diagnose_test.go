@@ -5,8 +5,11 @@ package testbench
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
+	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -161,4 +164,25 @@ func TestDiagnoseAsksAndBorrowsFromTheDaemon(t *testing.T) {
 	a.AwaitStatus("a new call", func(s control.Status) bool { return s.Since != nil && s.Since.After(*first.Since) })
 	a.AwaitUp()
 	a.Net.WantPing(addrB, fullSize)
+}
+
+// Each process here has /dev/pts/0 open, but only one has ours.
+func TestDiagnoseIgnoresAnotherDevpts(t *testing.T) {
+	t.Parallel()
+	rig.NewNamespace(t) // which needs the same privilege
+	const own = `mount -t devpts -o newinstance,ptmxmode=666 devpts /dev/pts && mount --bind /dev/pts/ptmx /dev/ptmx && `
+	home := rig.NewHome(t)
+	inOwnDevpts := func(name, script string) *rig.Process {
+		cmd := exec.Command("unshare", "--mount", "sh", "-c", own+script, "sh", rig.Program(t, "pppq"), filepath.Join(home.Run, name))
+		cmd.Env = home.Env()
+		return rig.Start(t, nil, name, cmd)
+	}
+	stranger := inOwnDevpts("stranger", `exec "$1" line "$2.a" "$2.b" </dev/null`)
+	stranger.Await("its ptys", func() bool { _, err := os.Lstat(filepath.Join(home.Run, "stranger.b")); return err == nil })
+	ours := inOwnDevpts("ours", `{ "$1" line "$2.a" "$2.b" </dev/null & } && trap "kill $!" EXIT && until [ -e "$2.b" ]; do sleep 0.1; done && stty -F "$2.b" raw -echo &&
+		{ (cat <"$2.b" >"$2.b" &); "$1" diagnose pts/0; }`)
+	ours.AwaitLog("Next step")
+	if log := ours.Log(); !strings.Contains(log, "/dev/pts/0") || strings.Contains(log, fmt.Sprintf("Process %d ", stranger.PID())) {
+		t.Error(log)
+	}
 }

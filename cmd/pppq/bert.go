@@ -45,12 +45,13 @@ func newBertCommand() *cobra.Command {
 			if err != nil {
 				return exitWith(exitUsage, err)
 			}
-			return flags.use(cmd.Context(), args[0], daemonOn(cmd.Context(), args[0]), func(port serialPort) error {
+			device := devicePath(args[0])
+			return flags.use(cmd.Context(), device, daemonOn(cmd.Context(), device), func(port serialPort) error {
 				r, err := runBert(cmd, port, options)
 				if err != nil && r.Bits == 0 {
 					return err
 				}
-				r.Device = args[0]
+				r.Device, r.Time = device, time.Now()
 				return cmp.Or(err, printResult(cmd, asJSON, r, r.Text(), r.Verdict.ExitStatus()))
 			})
 		},

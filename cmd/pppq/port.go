@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -38,6 +39,17 @@ func (f *portFlags) check(cmd *cobra.Command) error {
 		return exitWith(exitUsage, fmt.Errorf("%d is not a baud rate; give one such as 115200", f.speed))
 	}
 	return nil
+}
+
+// devicePath takes a name such as ttyUSB0 as pppqd does.
+func devicePath(name string) string {
+	if _, err := os.Stat(name); err == nil || filepath.IsAbs(name) {
+		return name
+	}
+	if info, err := os.Stat("/dev/" + name); err == nil && info.Mode()&os.ModeCharDevice != 0 {
+		return "/dev/" + name
+	}
+	return name
 }
 
 // daemonOn returns the pppqd that runs on device, or nil. One that does not

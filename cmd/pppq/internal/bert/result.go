@@ -3,6 +3,7 @@ package bert
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"gonum.org/v1/gonum/mathext"
 )
@@ -31,11 +32,13 @@ const (
 
 // Result is the figures of a test. Its JSON keys are a contract.
 type Result struct {
-	Device  string  `json:"device"`
-	Speed   *int    `json:"speed"`
-	Pattern string  `json:"pattern"`
-	Verdict Verdict `json:"verdict"`
-	Advice  string  `json:"advice"`
+	Device string `json:"device"`
+	// Time is when the test ended.
+	Time    time.Time `json:"time"`
+	Speed   *int      `json:"speed"`
+	Pattern string    `json:"pattern"`
+	Verdict Verdict   `json:"verdict"`
+	Advice  string    `json:"advice"`
 
 	Bits         int64    `json:"bits"`
 	BitErrors    *int64   `json:"bit_errors"`

@@ -7,6 +7,8 @@
 //  3. say AT, for a modem, which is then asked read-only questions;
 //  4. send LCP Configure-Requests, and measure a peer that answers;
 //  5. try the other common speeds.
+//
+// Given a Call, it goes on from a sound line: dial, authenticate, get an address, ping.
 package diagnose
 
 import (
@@ -29,6 +31,8 @@ type Options struct {
 	Timeout time.Duration
 	// Seed fixes the Magic-Number and the data of echoes.
 	Seed uint64
+	// Call, if not nil, has a sound line tested as far as a ping. Timeout does not bound that.
+	Call *Call
 	// Progress is told of each step.
 	Progress func(step string)
 }
@@ -80,8 +84,11 @@ func Run(ctx context.Context, line Line, o Options) (Result, error) {
 	before := readCounts(line)
 
 	s.probe()
-	if !s.explain() {
+	if !s.explain() && !s.multiplexed() {
 		s.sweep()
+	}
+	if o.Call != nil && s.err == nil {
+		s.goOn(o.Call)
 	}
 
 	switch {
@@ -169,8 +176,15 @@ func (s *session) say(text string) {
 func (s *session) explain() bool {
 	t, h := s.talk, &s.heard
 	switch {
+	case t.looped && s.await(t.patience(), func() bool { return t.answered || t.offer != nil }):
+		s.describePeer()
+		s.note("Our own Configure-Request came back, and so did the frames of a peer.")
+		s.conclude(Loopback, "A peer is there, but this end also hears itself, as on two-wire RS-485.",
+			"Run pppqd with the half-duplex option at both ends. Or turn off the adapter's echo, and diagnose again.")
 	case t.answered:
 		s.examinePeer()
+	case t.good == 0 && h.telnet():
+		s.explainTelnet()
 	case t.good == 0 && h.modem():
 		s.examineModem()
 	case t.good == 0 && (h.login() || h.shell()):
@@ -188,6 +202,11 @@ func (s *session) explain() bool {
 				"While the loop is there, \"pppq bert\" can test the line up to it.")
 	case t.good == 0 && (h.sevenBitFrames() || h.parityText()):
 		s.explainSevenBit()
+	case t.chatterLines >= noiseEvents:
+		s.explainConsole()
+	case t.live && t.damaged < noiseEvents && s.needsEscapedFF():
+		s.note("The peer ignored all our requests, until we sent one without the byte 0xff.")
+		s.blame(OneWay, Telnet)
 	case t.live && t.damaged < noiseEvents:
 		s.describePeer()
 		s.note("%s came intact, but none answered our %s.", figure.Plural(t.good, "frame"), figure.Plural(t.requests, "Configure-Request"))
@@ -202,11 +221,8 @@ func (s *session) explain() bool {
 		s.note("%s waited in the port when it was opened, and no more came.", figure.Plural(t.good, "PPP frame"))
 		s.conclude(Silent, "A peer was here, but has stopped.",
 			"Start PPP again at the far end. With the options passive and persist it waits for this end.")
-	case h.text():
-		s.note("It said %s.", quote(h.words()))
-		s.conclude(LoginPrompt, "The far end sends text, and is not running PPP.",
-			"Check that this is the right port. If it is, stop the console or program that holds it at the far end, "+
-				"or start PPP there with a connect script.")
+	case h.text() || h.boots() > 0:
+		s.explainText()
 	default:
 		return false
 	}

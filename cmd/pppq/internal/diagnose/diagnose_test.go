@@ -177,8 +177,8 @@ func TestModem(t *testing.T) {
 			map[string]string{"+CPIN?": "+CME ERROR: 10", "+CSQ": "+CSQ: 99,99", "+CREG?": "+CREG: 0,0"},
 			`{"identity":null,"sim":"SIM not inserted","registration":"not registered","operator":null,"signal_dbm":null}`, "seated",
 		},
-		{map[string]string{"+CPIN?": "+CPIN: SIM PIN"}, `"sim":"SIM PIN"`, "locked"},
-		{map[string]string{"+CPIN?": "+CPIN: READY", "+CREG?": "+CREG: 0,2"}, `"registration":"searching"`, "antenna"},
+		{map[string]string{"+CPIN?": "+CPIN: SIM PIN"}, `"sim":"SIM PIN"`, "pin-file"},
+		{map[string]string{"+CPIN?": "+CPIN: READY", "+CREG?": "+CREG: 0,2", "+CSQ": "+CSQ: 9,99"}, `"registration":"searching"`, "antenna"},
 		{nil, `"sim":null`, "ATDnumber"},
 	} {
 		for _, echo := range []bool{true, false} {
@@ -241,22 +241,6 @@ func TestSwallowedCharacters(t *testing.T) {
 	both(peer(repeatable), line.Settings{Swallow: 0xa0000}).each(t, []int{4800, 9600}, EatsControls, func(r Result, _ int) bool { return *r.Asyncmap == "000a0000" })
 }
 
-// shortBuffer loses each large frame on the way out.
-type shortBuffer struct{ *simport.Port }
-
-func (b shortBuffer) Write(p []byte) (int, error) {
-	if len(p) > 1000 {
-		return len(p), nil
-	}
-	return b.Port.Write(p)
-}
-
-func TestALimitOnSizeIsNotNoise(t *testing.T) {
-	scene{far: peer(), wrap: func(p *simport.Port) Line { return shortBuffer{p} }}.each(t, fastSpeeds, OK, func(r Result, _ int) bool {
-		return says(r, "ignore large echoes")
-	})
-}
-
 func TestNoise(t *testing.T) {
 	near := func(r Result, rate float64) bool {
 		return r.BitErrorRate != nil && *r.BitErrorRate > rate/4 && *r.BitErrorRate < rate*4
@@ -303,14 +287,14 @@ func TestFromDaemon(t *testing.T) {
 	}{
 		{up(period(nil, 0)), OK},
 		{up(period(nil, 9), control.Record{Kind: control.KindUp}, period(nil, 0)), OK},
-		{up(period(&control.Fault{Direction: "beyond", Kind: "loss"}, 0)), OK},
+		{up(period(&control.Fault{Direction: "beyond", Kind: "loss"}, 0)), NoLink},
 		{up(period(nil, 9), period(nil, 0)), Noisy},
 		{up(period(&control.Fault{Direction: "out", Kind: "silence"}, 0)), OneWay},
 		{up(period(&control.Fault{Direction: "in", Kind: "silence"}, 0)), Silent},
 		{control.Status{Phase: control.PhaseDead, Cause: new("Serial line is looped back")}, Loopback},
 		{control.Status{Phase: control.PhaseEstablish, Cause: new("peer said \x1b[2J")}, Busy},
 	} {
-		if r := FromDaemon(c.status); r.Verdict != c.want || strings.Contains(r.Text(), "\x1b") {
+		if r := FromDaemon(c.status, time.Now()); r.Verdict != c.want || strings.Contains(r.Text(), "\x1b") {
 			t.Errorf("case %d: want %s, got %q", i, c.want, r.Text())
 		}
 	}

@@ -45,6 +45,7 @@ type echoer struct {
 	log      []*echo
 	byID     map[uint8]int
 	perOctet time.Duration // of round trip, as last seen
+	sizeTest sizeTest
 }
 
 func newEchoer(t *talk) *echoer {
@@ -75,13 +76,18 @@ func (e *echoer) replied(id uint8) {
 
 // post sends an Echo-Request, with the characters in raw unescaped.
 func (e *echoer) post(data, raw []byte, trick bool) *echo {
+	p, wire := e.prepare(data, raw, trick)
+	e.wire.send(wire)
+	return p
+}
+
+func (e *echoer) prepare(data, raw []byte, trick bool) (*echo, []byte) {
 	id := e.id()
 	wire := frame(fsm.Packet{Code: lcp.EchoRequest, ID: id, Data: e.withMagic(data)}, raw)
 	p := &echo{size: echoHeader + len(data), wire: len(wire), trick: trick, epoch: e.epoch, sent: time.Now()}
 	e.byID[id] = len(e.log)
 	e.log = append(e.log, p)
-	e.wire.send(wire)
-	return p
+	return p, wire
 }
 
 // filler is random, so that a modem cannot compress it, and needs no escapes.
@@ -137,6 +143,9 @@ func (e *echoer) measure(rounds int, deadline time.Time) {
 			if !e.wait(e.post(e.filler(size), nil, false), size) {
 				e.settle(0, deadline)
 			}
+		}
+		if limit := sizeLimit(bySize(e.decided())); limit > 0 && !e.sizeTest.done {
+			e.testSize(limit)
 		}
 	}
 }

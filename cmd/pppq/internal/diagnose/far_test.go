@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -54,6 +55,7 @@ func (c scene) run(t *testing.T, baud int, seed uint64) (r Result) {
 	synctest.Test(t, func(t *testing.T) {
 		c.out.Baud, c.in.Baud = baud, baud
 		l := line.New(line.Config{Seed: seed, AtoB: c.out, BtoA: c.in})
+		defer time.Sleep(time.Second) // for the far end to see the line close
 		defer l.Close()
 		go c.far(t, l.B())
 		// Join the far end at some point of its cycle, perhaps within a frame.
@@ -170,7 +172,7 @@ func modem(echo bool, halfTyped string, answers map[string]string) farEnd {
 			return ""
 		case command == "":
 			return "\r\nOK\r\n"
-		case command != "I" && command != "+CSQ" && !strings.HasSuffix(command, "?"):
+		case !slices.Contains([]string{"I", "+CSQ", "+CESQ", "+QCSQ"}, command) && !strings.HasSuffix(command, "?"):
 			t.Errorf("the modem was told %q", text)
 		case strings.Contains(answer, "ERROR"):
 			return "\r\n" + answer + "\r\n"

@@ -2,9 +2,7 @@ package diagnose
 
 import (
 	"bytes"
-	"encoding/json"
 	"io"
-	"strings"
 	"testing"
 	"time"
 
@@ -75,20 +73,4 @@ func recites(pieces [][]byte) farEnd {
 			}
 		}
 	}
-}
-
-func FuzzModemAnswers(f *testing.F) {
-	f.Add("ATI\r\nMaker\r\nOK\r\n", "+CME ERROR: 10\r\n", "+CSQ: 20,99\r\n+CEREG: 2,5\r\n+COPS: 0,0,\"Net\",7\r\n")
-	f.Fuzz(func(t *testing.T, identity, sim, rest string) {
-		m := readModem(map[string]string{"ATI": identity, "AT+CPIN?": sim, "AT+CSQ": rest})
-		text, err := json.Marshal(m)
-		if err != nil || m.advice() == "" || m.Signal != nil && (*m.Signal < -113 || *m.Signal > -51) {
-			t.Errorf("%s, %v", text, err)
-		}
-		for _, field := range []*string{m.Identity, m.SIM, m.Operator} {
-			if field != nil && strings.ContainsFunc(*field, func(c rune) bool { return c < ' ' || c > '~' }) {
-				t.Errorf("not plain text: %q", *field)
-			}
-		}
-	})
 }

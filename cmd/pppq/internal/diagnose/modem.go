@@ -1,133 +1,179 @@
 package diagnose
 
 import (
+	"context"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"pppq/cmd/pppq/internal/figure"
-	"pppq/internal/escape"
+	"pppq/internal/at"
+	"pppq/internal/cellular"
+	"pppq/internal/cmux"
 )
 
-// questions only read: V.250's identification, and the SIM, signal,
-// registration and operator of 3GPP TS 27.007.
-var questions = []string{"ATI", "AT+CPIN?", "AT+CSQ", "AT+CREG?", "AT+CGREG?", "AT+CEREG?", "AT+COPS?"}
-
-var (
-	finalResult  = regexp.MustCompile(`(^|[\r\n])(OK|ERROR|\+CM[ES] ERROR:[ -~]*|[04])\r`)
-	simState     = regexp.MustCompile(`\+CPIN: *([^\r\n]+)`)
-	simError     = regexp.MustCompile(`\+CME ERROR: *([^\r\n]+)`)
-	signal       = regexp.MustCompile(`\+CSQ: *(\d+)`)
-	registration = regexp.MustCompile(`\+C[GE]?REG: *\d+, *(\d+)`)
-	operator     = regexp.MustCompile(`\+COPS: *\d+, *\d+, *"([^"\r\n]*)"`)
-)
-
-// States of registration, and of the SIM.
 const (
-	home          = "home"
-	roaming       = "roaming"
-	denied        = "denied"
-	searching     = "searching"
-	notRegistered = "not registered"
-	simReady      = "READY"
+	weakSignal = -100 // dBm
+	// questionTime is the wait for a command that only reads.
+	questionTime = 2 * time.Second
 )
 
-const weakSignal = -100 // dBm
-
+// examineModem asks only questions that change nothing.
 func (s *session) examineModem() {
 	s.step("Asking the modem about itself")
 	s.await(staleTime, never) // or a late OK would pass for the first answer
 	s.note("A modem said %s.", quote(s.heard.words()))
-	answers := map[string]string{}
-	for _, q := range questions {
-		if !s.before(s.end) {
-			break
+	ctx, cancel := context.WithDeadline(s.ctx, s.end)
+	defer cancel()
+	channel := &at.Channel{Line: s.line, Trace: func(sent bool, line string) {
+		if !sent {
+			s.heard.add([]byte("\r\n" + line + "\r\n"))
 		}
-		s.heard = heard{}
-		s.send([]byte(q + "\r"))
-		s.await(max(2*time.Second, s.options.Timeout/10), func() bool { return finalResult.Match(s.heard.last) })
-		answers[q] = string(s.heard.last)
-		s.await(20*time.Millisecond, never) // a modem may miss a command that follows at once
+	}}
+	// A question that gets no answer leaves its figure unknown.
+	identity, _ := channel.Do(ctx, "ATI", questionTime)
+	radio, _ := channel.Do(ctx, "AT+CFUN?", questionTime)
+	reading, _ := (&cellular.Modem{Commands: channel}).Read(ctx)
+
+	s.Modem = &Modem{Identity: figure.Known(strings.Join(identity.Lines, " "))}
+	if s.Modem.Identity != nil {
+		s.note("Identity: %s.", *s.Modem.Identity)
 	}
-	m := readModem(answers)
-	s.Modem = &m
+	s.noteReading(reading)
+	level := radio.Last("+CFUN").Text(0)
+	radioOff := level != "" && level != "1"
+	if radioOff {
+		s.note("The radio is off: +CFUN: %s.", level)
+	}
+	if !s.explainReboots() {
+		s.explainModem(reading, radioOff)
+	}
+}
+
+func (r *Result) noteReading(reading cellular.Reading) {
+	m := r.Modem
+	m.SIM, m.Registration, m.Operator = figure.Known(reading.SIM), figure.Known(string(reading.Registration)), figure.Known(reading.Operator)
+	m.Signal = reading.RSSI
 	for _, fact := range []struct {
 		name  string
 		value *string
-	}{{"Identity", m.Identity}, {"SIM", m.SIM}, {"Registration", m.Registration}, {"Operator", m.Operator}} {
+	}{{"SIM", m.SIM}, {"Operator", m.Operator}} {
 		if fact.value != nil {
-			s.note("%s: %s.", fact.name, *fact.value)
+			r.note("%s: %s.", fact.name, *fact.value)
 		}
 	}
-	if m.Signal != nil {
-		s.note("Signal: %d dBm.", *m.Signal)
-	} else if signal.MatchString(answers["AT+CSQ"]) {
-		s.note("Signal: none, or not known.")
+	if m.Registration != nil {
+		r.note("Registration: %s (%s).", *m.Registration, reading.RegistrationLine)
 	}
-	s.conclude(ModemCommands, "A modem is waiting for commands, and has no call up.", m.advice())
-}
-
-func submatch(re *regexp.Regexp, text string) string {
-	if m := re.FindStringSubmatch(text); m != nil {
-		return escape.ASCII(strings.TrimSpace(m[1]))
-	}
-	return ""
-}
-
-func readModem(answers map[string]string) Modem {
-	var all string // an answer may come late, among those to the next question
-	for _, q := range questions {
-		all += answers[q]
-	}
-	identity := strings.Fields(finalResult.ReplaceAllString(strings.Replace(answers["ATI"], "ATI", "", 1), " "))
-	m := Modem{
-		Identity: figure.Known(escape.ASCII(strings.Join(identity, " "))),
-		SIM:      figure.Known(submatch(simState, all)),
-		Operator: figure.Known(submatch(operator, all)),
-	}
-	if problem := submatch(simError, answers["AT+CPIN?"]); m.SIM == nil && problem != "" {
-		if words, ok := map[string]string{"10": "SIM not inserted", "13": "SIM failure", "14": "SIM busy", "15": "SIM wrong"}[problem]; ok {
-			problem = words
-		}
-		m.SIM = &problem
-	}
-	if rssi, err := strconv.Atoi(submatch(signal, all)); err == nil && rssi <= 31 { // 99 is unknown
-		m.Signal = new(-113 + 2*rssi)
-	}
-	// Any one kind of service will do: an LTE modem may have no circuit service.
-	var states []string
-	for _, match := range registration.FindAllStringSubmatch(all, -1) {
-		states = append(states, map[string]string{"0": notRegistered, "1": home, "2": searching, "3": denied, "5": roaming}[match[1]])
-	}
-	for _, state := range []string{home, roaming, denied, searching, notRegistered} {
-		if slices.Contains(states, state) {
-			m.Registration = &state
-			break
-		}
-	}
-	return m
-}
-
-func (m Modem) advice() string {
-	const dial = `PPP starts only once a connect script has dialled, such as: connect "chat '' AT OK ATD*99# CONNECT".`
-	is := func(field *string, values ...string) bool { return field != nil && slices.Contains(values, *field) }
 	switch {
-	case is(m.SIM, "SIM PIN"):
-		return "The SIM is locked. Give its PIN with AT+CPIN in the connect script, or turn the PIN off. " + dial
-	case is(m.SIM, "SIM PUK"):
-		return "The SIM is blocked after wrong PINs. Get its PUK from the operator, and correct the PIN in the connect script."
-	case m.SIM != nil && !is(m.SIM, simReady):
-		return "The SIM is not ready. With the power off, check that it is there and seated, then diagnose again."
-	case is(m.Registration, denied):
-		return "The network refuses this SIM. Ask the operator whether it is active, and allowed data and roaming."
-	case is(m.Registration, searching, notRegistered):
-		return "The modem is on no network. Check the antenna and the coverage, give it a minute, and diagnose again."
-	case m.Signal != nil && *m.Signal < weakSignal:
-		return "The signal is weak: check the antenna, or move it. " + dial
-	case m.SIM == nil && m.Registration == nil:
-		return strings.Replace(dial, "ATD*99#", "ATDnumber", 1) + " If this is a cellular modem, check its SIM."
+	case reading.RSSI != nil:
+		r.note("Signal: %d dBm.", *reading.RSSI)
+	case reading.RSRP != nil:
+		r.note("Signal: RSRP %d dBm.", *reading.RSRP)
+	case m.Registration != nil:
+		r.note("Signal: none, or not known.")
 	}
-	return "The modem is ready. " + dial + " Set the operator's APN first, with AT+CGDCONT."
+}
+
+func (r *Result) explainModem(m cellular.Reading, radioOff bool) {
+	const (
+		waiting = "A modem is waiting for commands, and has no call up."
+		dial    = "Diagnose with --apn NAME to test a whole call. pppqd dials with the option apn NAME, or with a connect script."
+	)
+	sim := strings.ToLower(m.SIM)
+	switch {
+	case strings.Contains(sim, "puk") && !strings.Contains(sim, "puk2"):
+		r.blame(ModemCommands, SIMBlocked)
+	case strings.Contains(sim, "pin") && !strings.Contains(sim, "pin2"):
+		r.blame(ModemCommands, SIMLocked)
+	case radioOff: // which may also turn the SIM off
+		r.blame(ModemCommands, RadioOff)
+	case strings.Contains(sim, "busy"):
+		r.conclude(ModemCommands, "The modem's SIM is still starting.", "Give it a few seconds, and diagnose again.")
+	case strings.Contains(sim, "sim") && !strings.HasSuffix(sim, "2") || strings.Contains(sim, "not"):
+		r.blame(ModemCommands, NoSIM)
+	case m.SIM == "" && m.Registration.Lost(): // a module gives no number for its error until it is told to
+		r.note("The modem refused the question about its SIM.")
+		r.blame(ModemCommands, NoSIM)
+	case m.Registration == cellular.Refused:
+		r.blame(ModemCommands, RegistrationDenied)
+	case m.Registration.Lost() && m.RSSI == nil && m.RSRP == nil:
+		r.blame(ModemCommands, NoSignal)
+	case m.Registration.Lost():
+		r.conclude(ModemCommands, "The modem hears a network, but is not registered.",
+			"Give it a minute, and diagnose again. If it stays so, check the antenna, and the bands and operators that it may use.")
+	case m.RSSI != nil && *m.RSSI < weakSignal:
+		r.conclude(ModemCommands, waiting, "The signal is weak: check the antenna, or move it. "+dial)
+	case m.SIM == "" && m.Registration == "":
+		r.conclude(ModemCommands, waiting,
+			`PPP starts only once a connect script has dialled, such as: connect "chat '' AT OK ATDnumber CONNECT". If this is a cellular modem, check its SIM.`)
+	case m.Registration == "":
+		r.conclude(ModemCommands, waiting, "It does not tell whether it is registered. "+dial)
+	default:
+		r.conclude(ModemCommands, waiting, "The modem is ready. "+dial)
+	}
+}
+
+// powerWarning is what modules print when their supply sags.
+var powerWarning = regexp.MustCompile(`(?i)under-?voltage[ -~]*|[A-Z-]* ?POWER(ED)? DOWN`)
+
+// boots counts how often a module has said that it starts.
+func (h *heard) boots() (most int) {
+	counts := map[string]int{}
+	for line := range strings.FieldsFuncSeq(string(h.last), func(c rune) bool { return c == '\r' || c == '\n' || c == 0 }) {
+		if cellular.IsBootLine(line) && !strings.HasPrefix(line, "+CFUN") { // which also answers our question
+			counts[line]++
+			most = max(most, counts[line])
+		}
+	}
+	return most
+}
+
+// explainReboots waits for a second start, if it has heard one: any module starts once.
+func (s *session) explainReboots() bool {
+	rebooting := func() bool {
+		return s.heard.boots() >= 2 || s.heard.boots() == 1 && powerWarning.Match(s.heard.last) || len(powerWarning.FindAll(s.heard.last, 2)) == 2
+	}
+	if s.heard.boots() == 0 && !powerWarning.Match(s.heard.last) {
+		return false
+	}
+	s.step("Waiting to see whether the modem starts again")
+	if !s.await(time.Until(s.by(byControls)), rebooting) {
+		s.note("The modem said once that it was starting or stopping.")
+		return false
+	}
+	s.note("It said %s.", quote(s.heard.words()))
+	s.blame(ModemCommands, ModemRebooting)
+	return true
+}
+
+// multiplexed reports whether the line carries the frames of 3GPP TS 27.010. Such a
+// modem ignores all else, so it is asked to open the control channel, which is
+// open already, and to echo a test command (§5.4.6.3.4).
+func (s *session) multiplexed() bool {
+	const testCommand, oneOctet = 0x23, 0x03
+	questions := []cmux.Frame{{Kind: cmux.SABM}, {Kind: cmux.UIH, Info: []byte{testCommand, oneOctet, '?'}}}
+	frames := func() (n int) {
+		var d cmux.Decoder
+		d.Feed(s.heard.last)
+		for more := true; more; more = d.Waiting() {
+			for f, ok := d.Next(); ok; f, ok = d.Next() {
+				if !slices.ContainsFunc(questions, func(q cmux.Frame) bool { return q.Kind == f.Kind && slices.Equal(q.Info, f.Info) }) {
+					n++
+				}
+			}
+			d.GiveUp()
+		}
+		return n
+	}
+	for _, q := range questions {
+		s.send(q.Append(nil))
+	}
+	if !s.await(replyTime, func() bool { return frames() > 0 }) {
+		return false
+	}
+	s.note("%s of a 27.010 multiplexer came, and nothing answered AT.", figure.Plural(frames(), "frame"))
+	s.blame(ModemCommands, Multiplexed)
+	return true
 }

@@ -28,6 +28,12 @@ func (t *talk) repeat() {
 	}
 }
 
+func (t *talk) requestWithoutFF() {
+	p := fsm.Packet{Code: fsm.ConfigureRequest, ID: t.id(), Data: fsm.AppendOptions(nil, t.ours.List())}
+	t.asked[p.ID] = time.Now()
+	t.wire.send(bytes.ReplaceAll(frame(p, nil), []byte{0xff}, []byte{0x7d, 0xff ^ 0x20}))
+}
+
 // renegotiate asks for ours anew, and forgets the earlier requests.
 func (t *talk) renegotiate() {
 	if t.open() {

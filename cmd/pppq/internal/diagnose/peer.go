@@ -57,13 +57,20 @@ func (s *session) examinePeer() {
 		s.notePassages(out, in)
 	}
 
-	switch limited := damaged == 0 && onlyLargestLost(s.Echoes); {
+	limit, spells := sizeLimit(s.Echoes), silentSpells(e.decided())
+	switch limited := damaged == 0 && limit > 0 && lost == s.Echoes[len(s.Echoes)-1].Lost; {
+	case t.chatterLines >= noiseEvents || t.chatterLines > 0 && damaged > 0:
+		s.explainConsole()
+	case e.sizeTest.overflows || limit > 0 && e.sizeTest.dropsLarge:
+		s.explainOverflow(e.sizeTest, limit)
 	case len(out.eaten)+len(in.eaten) > 0:
 		asyncmap, options := cure(out, in)
 		s.Asyncmap = &asyncmap
 		s.conclude(EatsControls, "The path swallows or alters control characters.",
 			"Add \""+options+"\" to the PPP options at both ends. Or make the path transparent: "+
 				"turn off XON/XOFF flow control and escape characters in each modem or terminal server on the way.")
+	case len(spells) > 0 && damaged <= 2*len(spells): // each may cut a frame as it starts and ends
+		s.explainSpells(spells)
 	case !limited && max(lost, damaged) >= noiseEvents:
 		s.explainNoise(trials)
 	case !t.terminated && (missed >= missedPackets || !limited && max(lost, damaged)+missed >= missedPackets):
@@ -81,12 +88,6 @@ func (s *session) examinePeer() {
 		s.conclude(OK, "A PPP peer answers, and the line is clean.",
 			"Start PPP"+s.credentials()+". If it fails, the cause is in the options or secrets: add debug, and read the log.")
 	}
-}
-
-// onlyLargestLost is a limit on size, which noise would not draw so sharply.
-func onlyLargestLost(sums []Echoes) bool {
-	last := len(sums) - 1
-	return last > 0 && sums[last].Lost == sums[last].Sent && !slices.ContainsFunc(sums[:last], func(e Echoes) bool { return e.Lost > 0 })
 }
 
 func (s *session) notePassages(out, in passage) {

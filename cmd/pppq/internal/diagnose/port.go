@@ -45,7 +45,7 @@ func (r *Result) notePort(line Line, before *serialio.ErrorCounts) {
 		r.UART = &u
 		r.note("The UART counted %s, %s, %s and %s.", figure.Plural(u.Overruns, "overrun"),
 			figure.Plural(u.FramingErrors, "framing error"), figure.Plural(u.ParityErrors, "parity error"), figure.Plural(u.Breaks, "break"))
-		if r.Verdict == Noisy && u.Overruns > 0 {
+		if r.Verdict == Noisy && r.Fault == nil && u.Overruns > 0 {
 			r.Advice = "Overruns are bytes that this machine was too slow to take: turn on RTS/CTS flow control, or lower the speed. " +
 				"If errors remain: " + r.Advice
 		}

@@ -1,6 +1,9 @@
 package diagnose
 
-import "fmt"
+import (
+	"fmt"
+	"time"
+)
 
 // Verdict is what is on a line.
 type Verdict string
@@ -18,11 +21,13 @@ const (
 	OneWay        Verdict = "one-way"
 	Noisy         Verdict = "noisy"
 	Busy          Verdict = "busy"
+	// NoLink is a sound line over which a call still fails.
+	NoLink Verdict = "no-link"
 )
 
 var exitStatuses = map[Verdict]int{
 	OK: 0, Silent: 10, Loopback: 11, WrongSpeed: 12, ModemCommands: 13, LoginPrompt: 14,
-	SevenBit: 15, EatsControls: 16, OneWay: 17, Noisy: 18, Busy: 19,
+	SevenBit: 15, EatsControls: 16, OneWay: 17, Noisy: 18, Busy: 19, NoLink: 20,
 }
 
 // ExitStatus is how a script learns the verdict.
@@ -31,12 +36,14 @@ func (v Verdict) ExitStatus() int { return exitStatuses[v] }
 // Result is a diagnosis. Its JSON keys are a contract, and what was not found
 // out is null. Text from the line is escaped to printable ASCII.
 type Result struct {
-	Device   string   `json:"device"`
-	Speed    *int     `json:"speed"`
-	Verdict  Verdict  `json:"verdict"`
-	Summary  string   `json:"summary"`
-	Evidence []string `json:"evidence"`
-	Advice   string   `json:"advice"`
+	Device   string    `json:"device"`
+	Time     time.Time `json:"time"`
+	Speed    *int      `json:"speed"`
+	Verdict  Verdict   `json:"verdict"`
+	Fault    *Fault    `json:"fault"`
+	Summary  string    `json:"summary"`
+	Evidence []string  `json:"evidence"`
+	Advice   string    `json:"advice"`
 
 	FoundSpeed   *int        `json:"found_speed"`
 	Asyncmap     *string     `json:"asyncmap"`
@@ -106,5 +113,5 @@ func (r *Result) note(format string, args ...any) {
 }
 
 func (r *Result) conclude(v Verdict, summary, advice string) {
-	r.Verdict, r.Summary, r.Advice = v, summary, advice
+	r.Verdict, r.Fault, r.Summary, r.Advice = v, nil, summary, advice
 }

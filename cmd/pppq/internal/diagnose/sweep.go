@@ -1,6 +1,7 @@
 package diagnose
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,7 +11,7 @@ import (
 )
 
 // commonSpeeds has the likeliest first.
-var commonSpeeds = []int{115200, 9600, 57600, 38400, 19200, 230400, 460800, 921600, 4800, 2400, 1200}
+var commonSpeeds = []int{115200, 9600, 57600, 38400, 19200, 230400, 460800, 921600, 3000000, 4800, 2400, 1200, 4000000, 2000000, 1500000, 1000000, 3686400}
 
 // sweep looks for the far end at other speeds. Silence calls for that as much
 // as garbage does, since a modem or a waiting peer speaks only when spoken to.
@@ -25,7 +26,7 @@ func (s *session) sweep() {
 			continue // not every port has every speed
 		}
 		tried = append(tried, fmt.Sprint(baud))
-		if !s.greet(time.Until(s.by(bySweep)) / time.Duration(len(others)-i)) {
+		if !s.greet(shareOf(time.Until(s.by(bySweep)), others[i:])) {
 			elsewhere += s.heard.total
 			continue
 		}
@@ -50,6 +51,17 @@ func (s *session) sweep() {
 		s.note("Nothing could be read at %s baud either (%s came).", strings.Join(tried, ", "), figure.Plural(elsewhere, "byte"))
 	}
 	s.explainUnreadable(first)
+}
+
+// shareOf gives the first of the speeds its share of the time. Each needs the same
+// for the far end to think, and a slow one more for the greeting and its answer.
+func shareOf(left time.Duration, speeds []int) time.Duration {
+	const thinking, bits = 0.4, 2000 // seconds; there and back
+	var all float64
+	for _, baud := range speeds {
+		all += thinking + bits/float64(baud)
+	}
+	return time.Duration(float64(left) * (thinking + bits/float64(speeds[0])) / all)
 }
 
 // greet sends all the probes at once, and reports whether anything made sense.
@@ -86,14 +98,17 @@ func (s *session) explainUnreadable(h heard) {
 			"Check that the far end has power and is running PPP, and that this is the right port. Two computers need a "+
 				"crossed (null-modem) cable, and a modem a straight one. A broken receive wire looks the same, and so does a modem "+
 				"left in data mode. To test this end, join its transmit and receive pins: the verdict should be \"loopback\".")
+	case len(bytes.Trim(h.last, "\x00")) == 0:
+		s.conclude(WrongSpeed, "Only zeros come, so the receive wire is held low, or the far end is far slower.",
+			"Look for a far end without power, swapped RS-485 wires, TTL levels wired to RS-232, or a short to ground.")
 	case h.escaped():
 		s.note("The bytes have PPP's escapes, so the speed is right, but no frame began intact.")
 		s.explainNoise(nil)
 	case h.patterned():
 		s.note("The bytes repeat, as those of a misread signal do.")
-		s.conclude(WrongSpeed, "Something is sending, but cannot be read at any common speed.",
+		s.conclude(WrongSpeed, "Something is sending, but diagnose cannot tell what: it makes no sense at any common speed.",
 			"Look up the far end's speed and give it with --speed. If the speed is right, check for parity, for TTL levels "+
-				"wired to RS-232, for swapped RS-485 wires, and that the far end is meant to speak PPP.")
+				"wired to RS-232, for swapped RS-485 wires, and for another protocol, such as Modbus or SLIP.")
 	default:
 		s.note("The bytes show no pattern, so no error rate can be given.")
 		s.conclude(Noisy, "Only noise is heard on this line.",

@@ -56,8 +56,12 @@ type talk struct {
 	speaksLQR  *bool
 
 	good, damaged int
-	arrivals      []trial
-	onTrial       bool // frames are being damaged on purpose, and are not counted
+	codeRejects   int
+	// chatter is the latest text that came among the frames.
+	chatter      string
+	chatterLines int
+	arrivals     []trial
+	onTrial      bool // frames are being damaged on purpose, and are not counted
 	// onFrame sees each frame, damaged or not, and onReply each Echo-Reply.
 	onFrame func(hdlc.Frame)
 	onReply func(id uint8)
@@ -145,6 +149,7 @@ func (t *talk) receive(p []byte) {
 			return
 		}
 		p = rest
+		t.noteChatter(f)
 		if t.onFrame != nil {
 			t.onFrame(f)
 		}
@@ -181,9 +186,11 @@ func (t *talk) handle(p fsm.Packet) {
 		if _, ok := t.asked[p.ID]; ok {
 			t.answered, t.pending = true, nil
 		}
+	case fsm.CodeReject:
+		t.codeRejects++
 	case lcp.EchoRequest:
 		if t.open() && len(p.Data) >= magicLen {
-			t.send(lcp.EchoReply, p.ID, t.withMagic(p.Data[magicLen:]))
+			t.send(lcp.EchoReply, p.ID, t.withMagic(nil)) // its padding would crowd our own tests
 		}
 	case lcp.EchoReply:
 		if t.onReply != nil {

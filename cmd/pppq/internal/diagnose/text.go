@@ -20,7 +20,11 @@ func (r Result) Text() string {
 	if r.Speed != nil {
 		fmt.Fprintf(&b, " at %d baud", *r.Speed)
 	}
-	fmt.Fprintf(&b, ": %s\n", r.Verdict)
+	if r.Fault == nil {
+		fmt.Fprintf(&b, ": %s\n", r.Verdict)
+	} else {
+		fmt.Fprintf(&b, ": %s (%s)\n", *r.Fault, r.Verdict)
+	}
 	figure.Hang(&b, "", r.Summary, width)
 	b.WriteString("\nEvidence\n")
 	for _, fact := range r.Evidence {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -123,5 +124,38 @@ func TestReportOfAFade(t *testing.T) {
 				t.Errorf("no %q in:\n%s", want, page)
 			}
 		}
+	}
+}
+
+func TestCompressedCaptureAsPlainIP(t *testing.T) {
+	t.Parallel()
+	rig.NeedProgram(t, "tshark", "tshark")
+	cable, dir := rig.NewCable(t, line.Settings{}), t.TempDir()
+	record, plain := filepath.Join(dir, "record"), filepath.Join(dir, "plain.pcapng")
+	a := rig.StartDaemon(t, rig.NewNamespace(t), "a", cable.A+" noauth local "+aToB+" record "+record)
+	b := rig.StartDaemon(t, rig.NewNamespace(t), "b", cable.B+" noauth local "+bToA)
+	for _, d := range []*rig.Daemon{a, b} {
+		// VJ leaves alone a segment whose timestamp has changed.
+		rig.Must(t, d.Net.Do(func() error { return os.WriteFile("/proc/sys/net/ipv4/tcp_timestamps", []byte("0"), 0) }))
+		d.AwaitUp()
+	}
+	b.Net.ServeEcho()
+	const size = 20_000
+	a.Net.WantEcho(addrB, size)
+	a.Signal(syscall.SIGTERM)
+	a.Wait()
+
+	if text := stdoutOf(t, a.Home.Command("pppq", "decode", record)); !strings.Contains(text, "holds [VJ") || !strings.Contains(text, "[VJ compressed") {
+		t.Fatalf("Deflate and VJ were not both used:\n%s", text)
+	}
+	stdoutOf(t, a.Home.Command("pppq", "decode", record, "--write-ip", plain))
+	octets := 0
+	for length := range strings.FieldsSeq(stdoutOf(t, exec.Command("tshark", "-n", "-r", plain, "-o", "tcp.check_checksum:TRUE", "-T", "fields", "-e", "tcp.len",
+		"-Y", "tcp.checksum.status == 1 && !tcp.analysis.retransmission && !tcp.analysis.lost_segment"))) {
+		n, _ := strconv.Atoi(length)
+		octets += n
+	}
+	if octets != 2*size {
+		t.Errorf("tshark finds %d octets in sound segments, want %d", octets, 2*size)
 	}
 }

@@ -9,12 +9,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"pppq/cmd/pppq/internal/decode"
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/trace"
 	"pppq/internal/escape"
 )
@@ -22,7 +24,7 @@ import (
 func init() { register(newDecodeCommand) }
 
 type decodeFlags struct {
-	format                         string
+	format, writeIP                string
 	asJSON, summary, noData, check bool
 }
 
@@ -31,27 +33,30 @@ func newDecodeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "decode FILE",
 		Short: "Show a capture as a dialogue, with its loss and what went wrong",
-		Long: "Read a pcapng or pcap file, a file from pppd's record option, or a raw dump of one\n" +
-			"direction of a line; \"-\" is standard input. Show each frame, work out the loss from\n" +
+		Long: "Read a pcapng or pcap file, a file from pppd's record option, a raw dump of one\n" +
+			"direction of a line, or what people paste: a hex dump, or the debug log of pppd or\n" +
+			"pppqd. \"-\" is standard input. Show each frame, work out the loss from\n" +
 			"Link-Quality-Reports, and explain a negotiation that failed.\n\n" +
 			"Exit status: 0 read to the end; 1 not readable as PPP; 3 with --check, a fault was\n" +
 			"found; 4 the file is cut short or damaged, and all before that was shown.",
-		Example: "  pppq decode site.pcapng\n  pppq capture --failures | pppq decode -\n  pppq decode --summary --json ppp.record | jq .findings",
+		Example: "  pppq decode site.pcapng\n  pppq capture --failures | pppq decode -\n  pppq decode --summary --json ppp.record | jq .findings\n  journalctl -t pppd | pppq decode -\n  pppq capture | pppq decode - --write-ip - | wireshark -k -i -",
 		Args:    cobra.ExactArgs(1),
 		RunE:    func(cmd *cobra.Command, args []string) error { return flags.run(cmd, args[0]) },
 	}
-	cmd.Flags().StringVar(&flags.format, "format", "", "pcapng, pcap, record or raw, if the first bytes mislead")
+	cmd.Flags().StringVar(&flags.format, "format", "", "pcapng, pcap, record, raw, hex or log, if the first bytes mislead")
+	cmd.Flags().StringVar(&flags.writeIP, "write-ip", "", "in place of the dialogue, write the IP packets to this `FILE` as pcapng, uncompressed")
 	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "print one JSON document")
 	cmd.Flags().BoolVar(&flags.summary, "summary", false, "leave out the dialogue")
 	cmd.Flags().BoolVar(&flags.noData, "no-data", false, "leave IP packets out of the dialogue")
 	cmd.Flags().BoolVar(&flags.check, "check", false, "exit with status 3 if a fault is found")
+	cmd.MarkFlagsMutuallyExclusive("write-ip", "json")
 	return cmd
 }
 
 func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 	format := trace.Format(f.format)
-	if !slices.Contains([]trace.Format{"", trace.Pcapng, trace.Pcap, trace.Record, trace.Raw}, format) {
-		return exitWith(exitUsage, fmt.Errorf("--format is pcapng, pcap, record or raw, not %q", format))
+	if !slices.Contains([]trace.Format{"", trace.Pcapng, trace.Pcap, trace.Record, trace.Raw, trace.Hex, trace.Log}, format) {
+		return exitWith(exitUsage, fmt.Errorf("--format is pcapng, pcap, record, raw, hex or log, not %q", format))
 	}
 	in, err := openEvidence(cmd, name)
 	if err != nil {
@@ -63,8 +68,11 @@ func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", escape.Text(name), err)
 	}
+	if f.writeIP != "" {
+		return f.writePlain(cmd, name, file)
+	}
 	frames := frameList{out: out}
-	summary, err := decode.Decode(file, func(l decode.Line) {
+	summary, err := decode.Decode(file, nil, func(l decode.Line) {
 		switch {
 		case f.summary || f.noData && l.IsData():
 		case f.asJSON:
@@ -76,6 +84,9 @@ func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 	if err != nil { // only before the first frame
 		return fmt.Errorf("%s: %w", escape.Text(name), err)
 	}
+	if summary.Format == trace.Raw && summary.Good == 0 && format == "" {
+		summary.Findings, summary.Fault = []decode.Finding{}, false // nothing shows that this is a line's
+	}
 	if f.asJSON {
 		err = frames.finish(summary)
 	} else {
@@ -85,6 +96,36 @@ func (f decodeFlags) run(cmd *cobra.Command, name string) error {
 		summary.Print(out)
 	}
 	return cmp.Or(err, out.Flush(), f.outcome(cmd.Context(), escape.Text(name), summary))
+}
+
+func (f decodeFlags) writePlain(cmd *cobra.Command, name string, file *trace.Reader) error {
+	out := cmd.OutOrStdout()
+	switch {
+	case isSameFile(name, f.writeIP):
+		return exitWith(exitUsage, fmt.Errorf("%s is the capture itself; give --write-ip another name", f.writeIP))
+	case f.writeIP == "-" && writesToTerminal(cmd):
+		return exitWith(exitUsage, errors.New("pcapng is not for a terminal; give --write-ip a file"))
+	case f.writeIP != "-":
+		created, err := os.OpenFile(f.writeIP, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+		if err != nil {
+			return err
+		}
+		defer created.Close()
+		out = created
+	}
+	plain, err := decode.NewPlainWriter(out)
+	if err != nil {
+		return err
+	}
+	summary, err := decode.Decode(file, plain, func(decode.Line) {})
+	if err = cmp.Or(err, plain.Err()); err != nil {
+		return fmt.Errorf("%s: %w", escape.Text(name), err)
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s.\n", figure.Plural(plain.Written, "IP packet"))
+	if plain.Opaque > 0 {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Left out %s that could not be restored, as the file lacks what came before them.\n", figure.Plural(plain.Opaque, "compressed packet"))
+	}
+	return f.outcome(cmd.Context(), escape.Text(name), summary)
 }
 
 func (f decodeFlags) outcome(ctx context.Context, name string, s decode.Summary) error {

@@ -66,6 +66,8 @@ type scriptDialler struct {
 	recording *spool.Spool // nil without the record option
 	// awaitingDevice is told why, when open begins to wait.
 	awaitingDevice func(error)
+	// trace is told what the daemon itself asks the modem, once a script has failed.
+	trace func(sent bool, line string)
 	// deviceWait limits that wait, unless it returns 0.
 	deviceWait func() time.Duration
 }
@@ -173,7 +175,7 @@ func (s *scriptDialler) dial(ctx context.Context, line *transport.Line) error {
 	if err := s.initialise(ctx, line); err != nil {
 		return err
 	}
-	if err := s.connect(ctx, line, &cellular.Modem{Commands: &at.Channel{Line: line.Unrecorded()}}); err != nil {
+	if err := s.connect(ctx, line, &cellular.Modem{Commands: &at.Channel{Line: line.Unrecorded(), Trace: s.trace}}); err != nil {
 		return err
 	}
 	s.answer(ctx, line)

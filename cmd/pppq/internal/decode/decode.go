@@ -3,6 +3,7 @@
 package decode
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -49,6 +50,9 @@ type Summary struct {
 	Findings []Finding `json:"findings"`
 	Fault    bool      `json:"fault"`
 	Broken   *Break    `json:"broken"`
+
+	start    *time.Time
+	oneSided bool
 }
 
 // Break says where a file stopped making sense.
@@ -67,15 +71,16 @@ var (
 )
 
 // Decode reads a file, and gives each line to show as it comes. A file that is
-// cut short is no error: the Summary says where it broke.
-func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
-	s := Summary{Format: file.Format}
-	story := &story{oneSided: file.Format == trace.Raw, findings: []Finding{}}
-	meter := &meter{counting: file.Format == trace.Raw, story: story}
+// cut short is no error: the Summary says where it broke. plain may be nil.
+func Decode(file *trace.Reader, plain *PlainWriter, show func(Line)) (Summary, error) {
+	var s Summary
+	story := &story{findings: []Finding{}}
+	meter := &meter{story: story}
 	var clock stopwatch
 	var inflaters [3]inflater // by direction
 	reassemblers := new([3]dissect.Reassembler)
 	err := file.Each(func(e trace.Entry) {
+		story.oneSided, meter.counting, story.logged = file.OneSided, file.OneSided, e.Logged != nil || story.logged
 		line := Line{Direction: directionNames[e.Direction], Kind: "mark", Text: e.Call, Missed: e.Missed}
 		if !e.Time.IsZero() {
 			line.Time = &e.Time
@@ -83,11 +88,14 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 		if e.Call != "" {
 			meter.restart()
 			story.endCall()
+			story.section, story.now = e.Call, line.Time
 			inflaters, *reassemblers = [3]inflater{}, [3]dissect.Reassembler{}
 			show(line)
 			return
 		}
 		if line.Time != nil {
+			story.now = line.Time
+			s.start = cmp.Or(s.start, line.Time)
 			s.Duration = new(clock.at(e.Time).Seconds())
 		}
 		s.Missed += e.Missed
@@ -100,22 +108,34 @@ func Decode(file *trace.Reader, show func(Line)) (Summary, error) {
 			s.Damaged++
 		}
 		story.frame++
-		e.Frame = fillFragment(e.Frame)
-		line.Number, line.Kind, line.Text = new(story.frame), kindNames[e.Frame.Kind], dissect.Frame(e.Frame)
-		if inside, ok := inflaters[e.Direction].see(e); ok {
-			line.Inside = new(dissect.Frame(inside))
+		line.Number, line.Kind = new(story.frame), kindNames[e.Frame.Kind]
+		if e.Logged != nil {
+			line.Text = e.Logged.Text
+			meter.see(e, &line)
+			story.see(e)
+			show(line)
+			return
 		}
+		e.Frame = fillFragment(e.Frame)
+		line.Text = dissect.Frame(e.Frame)
 		meter.see(e, &line)
 		story.see(e)
 		if packet, ok := reassemblers[e.Direction].Add(e.Frame); ok {
 			line.Completes, line.control = new(dissect.Frame(packet)), packet.Protocol >= 0x4000
-			story.see(trace.Entry{Time: e.Time, Direction: e.Direction, Frame: packet})
+			e.Frame = packet
+			story.see(e)
 		}
+		if inside, ok := inflaters[e.Direction].see(e); ok {
+			line.Inside = new(dissect.Frame(inside))
+			e.Frame = inside
+		}
+		plain.add(e, e.Frame)
 		show(line)
 	})
 	if cut, ok := errors.AsType[*trace.BreakError](err); ok {
 		s.Broken, err = &Break{cut.Offset, story.frame, cut.Error()}, nil
 	}
+	s.Format, s.oneSided = file.Format, file.OneSided
 	meter.restart()
 	story.endCall()
 	s.In, s.Out = meter.total(trace.Received), meter.total(trace.Sent)

@@ -32,7 +32,7 @@ func decoded(data []byte) (s Summary, lines []Line, text string, err error) {
 		return s, nil, "", err
 	}
 	var out strings.Builder
-	s, err = Decode(file, func(l Line) { l.Print(&out); lines = append(lines, l) })
+	s, err = Decode(file, nil, func(l Line) { l.Print(&out); lines = append(lines, l) })
 	s.Print(&out)
 	return s, lines, out.String(), err
 }

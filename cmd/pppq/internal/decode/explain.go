@@ -53,11 +53,17 @@ func (s *story) endCall() {
 
 func (s *story) explainLCP() {
 	c := &s.call
-	peer, asked := c.ends[trace.Received], c.lcp.sides[trace.Sent].requests
+	ours, peer, asked := c.ends[trace.Sent], c.ends[trace.Received], c.lcp.sides[trace.Sent].requests
 	switch {
 	case c.looped > 0:
 		s.fault("loopback", "LCP did not open: our own requests came back, with our Magic-Number.",
 			"Remove any loopback plug. A modem in command mode and a login prompt echo too: check the connect script.")
+	case peer.good == 0 && ours.good == 0 && len(ours.text) > 0:
+		answer := "The modem said nothing."
+		if len(peer.text) > 0 {
+			answer = "The modem's last words" + quoted(peer.text) + "."
+		}
+		s.fault("text", "The dial did not get as far as PPP. "+answer, "Check the connect script. \"pppq diagnose DEVICE\" tests the modem, and with --apn a whole call.")
 	case peer.good == 0 && len(peer.text) > 0:
 		s.fault("text", "LCP did not open: the peer sent text and no PPP"+quoted(peer.text)+".",
 			"A modem in command mode or a login prompt is on the line. Have the connect script dial or log in first.")
@@ -187,7 +193,9 @@ func (s *story) explainNetworks() {
 func (s *story) explainEchoes() {
 	for _, d := range directions {
 		// Probes go in bursts, and a file may end while some are on their way.
-		if e := s.call.ends[d]; e.echoes >= persistent && e.lastEcho.Sub(e.firstEcho) >= time.Second {
+		e := s.call.ends[d]
+		untimed := s.logged && e.lastEcho.IsZero()
+		if e.echoes >= persistent && (e.lastEcho.Sub(e.firstEcho) >= time.Second || untimed && s.call.ended) {
 			s.fault("fell-silent", fmt.Sprintf("%s sent %d echoes at the end, and no good frame came from %s.", capital(names[d]), e.echoes, others[d]), adviceSilent)
 		}
 	}

@@ -1,13 +1,13 @@
 package decode
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"pppq/cmd/pppq/internal/figure"
 	"pppq/cmd/pppq/internal/trace"
 	"pppq/hdlc"
 	"pppq/lcp"
@@ -24,6 +24,9 @@ type Finding struct {
 	Text  string `json:"text"`
 	// Advice is the next step. Only a fault has one.
 	Advice *string `json:"advice"`
+	// Time is that of Frame, and Section the file's own words for that part of it.
+	Time    *time.Time `json:"time"`
+	Section *string    `json:"section"`
 }
 
 // persistent is how often a thing must happen before it is taken for a fault
@@ -37,16 +40,13 @@ const (
 	maxQuoted   = 80
 )
 
-// LCP's options (RFC 1661 §6).
-const (
-	optionAuth  = 3
-	optionMagic = 5
-)
-
 // story follows the calls in a file, and notes what became of each.
 type story struct {
 	oneSided bool // only one end's frames are in the file
+	logged   bool // the file is a log
 	frame    int
+	now      *time.Time
+	section  string
 	findings []Finding
 	call     call
 }
@@ -67,7 +67,7 @@ type end struct {
 	good    int
 	damaged int // since its last good frame
 	text    []byte
-	magic   []byte
+	magic   string
 	// echoes counts its Echo-Requests since the other end was last heard, and
 	// firstEcho and lastEcho are their times.
 	echoes              int
@@ -109,8 +109,10 @@ func (s *story) fault(code, text, advice string) {
 }
 
 func (s *story) add(f Finding) {
-	f.Frame, f.Count = s.frame, 1
-	if i := slices.IndexFunc(s.findings, func(old Finding) bool { return old.Text == f.Text }); i >= 0 {
+	f.Frame, f.Count, f.Time, f.Section = s.frame, 1, s.now, figure.Known(s.section)
+	if i := slices.IndexFunc(s.findings, func(old Finding) bool {
+		return old.Text == f.Text && figure.OrDash(old.Section) == figure.OrDash(f.Section)
+	}); i >= 0 {
 		s.findings[i].Count++
 	} else if len(s.findings) < maxFindings {
 		s.findings = append(s.findings, f)
@@ -128,6 +130,7 @@ func (s *story) see(e trace.Entry) {
 		return
 	}
 	p, err := fsm.ParsePacket(f.Info)
+	words := optionWords(e, p)
 	if err == nil && f.Protocol == hdlc.LCP && p.Code == fsm.ConfigureRequest && (c.beyondLCP || c.ended) {
 		s.endCall()
 	}
@@ -144,13 +147,13 @@ func (s *story) see(e trace.Entry) {
 		c.beyondAuth = true
 	case err != nil:
 	case f.Protocol == hdlc.LCP:
-		s.linkControl(e.Time, d, p)
+		s.linkControl(e.Time, d, p, words)
 	case f.Protocol == hdlc.IPCP:
 		c.beyondAuth = true
-		s.configure(&c.ipcp, f.Protocol, d, p)
+		s.configure(&c.ipcp, f.Protocol, d, p.Code, words)
 	case f.Protocol == hdlc.IPV6CP:
 		c.beyondAuth = true
-		s.configure(&c.ipv6cp, f.Protocol, d, p)
+		s.configure(&c.ipv6cp, f.Protocol, d, p.Code, words)
 	default:
 		s.authenticate(f.Protocol, d, p)
 	}
@@ -165,7 +168,7 @@ func (s *story) pastLCP(d trace.Direction) {
 	}
 }
 
-func (s *story) linkControl(now time.Time, d trace.Direction, p fsm.Packet) {
+func (s *story) linkControl(now time.Time, d trace.Direction, p fsm.Packet, words []string) {
 	c := &s.call
 	switch p.Code {
 	case fsm.TerminateRequest:
@@ -191,24 +194,35 @@ func (s *story) linkControl(now time.Time, d trace.Direction, p fsm.Packet) {
 		}
 		s.note("protocol-rejected", fmt.Sprintf("%s does not speak %s.", capital(names[d]), dissect.Name(protocol)))
 	default:
-		s.configure(&c.lcp, hdlc.LCP, d, p)
+		s.configure(&c.lcp, hdlc.LCP, d, p.Code, words)
 	}
 }
 
-func (s *story) configure(n *negotiation, protocol hdlc.Protocol, d trace.Direction, p fsm.Packet) {
-	if p.Code < fsm.ConfigureRequest || p.Code > fsm.ConfigureReject {
+// optionWords describes each option of a Configure packet, as a log does.
+func optionWords(e trace.Entry, p fsm.Packet) (words []string) {
+	if e.Logged != nil {
+		return e.Logged.Options
+	}
+	if p.Code >= fsm.ConfigureRequest && p.Code <= fsm.ConfigureReject && e.Frame.Protocol >= 0x8000 {
+		options, _ := fsm.ParseOptions(p.Data)
+		for _, o := range options {
+			words = append(words, dissect.Option(e.Frame.Protocol, o))
+		}
+	}
+	return words
+}
+
+func (s *story) configure(n *negotiation, protocol hdlc.Protocol, d trace.Direction, code fsm.Code, words []string) {
+	if code < fsm.ConfigureRequest || code > fsm.ConfigureReject {
 		return
 	}
-	options, _ := fsm.ParseOptions(p.Data)
-	words := make([]string, len(options))
-	for i, o := range options {
-		words[i] = dissect.Option(protocol, o)
+	for _, option := range words {
 		if protocol == hdlc.LCP {
-			s.lcpOption(d, p.Code, o)
+			s.lcpOption(d, code, option)
 		}
 	}
 	list := strings.Join(words[:min(len(words), 16)], " ")
-	if p.Code == fsm.ConfigureRequest {
+	if code == fsm.ConfigureRequest {
 		asker := &n.sides[d]
 		if d == trace.Sent && protocol == hdlc.LCP && asker.requests == 0 {
 			s.call.ends[trace.Received].text = nil // it was the modem's, and no answer to this
@@ -219,7 +233,7 @@ func (s *story) configure(n *negotiation, protocol hdlc.Protocol, d trace.Direct
 	}
 	asker := &n.sides[d.Reverse()]
 	asker.answers++
-	switch p.Code {
+	switch code {
 	case fsm.ConfigureAck:
 		asker.acked = true
 		asker.acks++
@@ -234,22 +248,22 @@ func (s *story) configure(n *negotiation, protocol hdlc.Protocol, d trace.Direct
 		asker.refusals++
 		asker.refusal = "rejected " + list
 	}
-	if p.Code != fsm.ConfigureNak && protocol == hdlc.IPCP && strings.Contains(list, "<addr 0.0.0.0>") {
+	if code != fsm.ConfigureNak && protocol == hdlc.IPCP && strings.Contains(list, "<addr 0.0.0.0>") {
 		asker.noAddress = true
 	}
 }
 
-func (s *story) lcpOption(d trace.Direction, code fsm.Code, o fsm.Option) {
+func (s *story) lcpOption(d trace.Direction, code fsm.Code, option string) {
 	c := &s.call
-	switch {
-	case o.Type == optionMagic && code == fsm.ConfigureRequest:
-		c.ends[d].magic = bytes.Clone(o.Data)
-		if d == trace.Received && bytes.Equal(o.Data, c.ends[trace.Sent].magic) {
+	switch name, _, _ := strings.Cut(option, " "); {
+	case name == "<magic" && code == fsm.ConfigureRequest:
+		c.ends[d].magic = option
+		if d == trace.Received && option == c.ends[trace.Sent].magic {
 			c.looped++
 		}
-	case o.Type == optionAuth && code == fsm.ConfigureReject:
-		c.ends[d].refusedAuth = dissect.Option(hdlc.LCP, o)
-	case o.Type == optionAuth && code == fsm.ConfigureAck:
+	case name == "<auth" && code == fsm.ConfigureReject:
+		c.ends[d].refusedAuth = option
+	case name == "<auth" && code == fsm.ConfigureAck:
 		c.ends[d].refusedAuth = ""
 	}
 }

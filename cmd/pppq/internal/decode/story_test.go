@@ -55,7 +55,7 @@ func TestFailuresAreExplained(t *testing.T) {
 
 		"silence":              {[]script{times(10, ask)}, "silent", "sent 10 requests"},
 		"connected to silence": {[]script{rcvd("\r\nCONNECT\r\n"), times(3, ask)}, "silent", "sent 3 requests"},
-		"busy":                 {[]script{sent("ATD1\r"), rcvd("\r\nBUSY\r\n")}, "text", `no PPP: "BUSY"`},
+		"busy":                 {[]script{sent("ATD1\r"), rcvd("\r\nBUSY\r\n")}, "text", `last words: "BUSY"`},
 		"loopback":             {[]script{times(3, ask, rcvd(lcp(req, mine)))}, "loopback", "came back"},
 		"login":                {[]script{times(3, ask, rcvd("\r\nlogin: "))}, "text", "login:"},
 		"wrong speed":          {[]script{times(3, ask, rcvd("\x80\xf8\x00\x80"))}, "garbled", "speed"},

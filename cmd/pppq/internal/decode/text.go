@@ -7,9 +7,10 @@ import (
 	"text/tabwriter"
 
 	"pppq/cmd/pppq/internal/figure"
-	"pppq/cmd/pppq/internal/trace"
 	"pppq/internal/escape"
 )
+
+const dateAndTime = "2006-01-02 15:04:05 MST"
 
 // IsData reports whether the line is a network's own packet (RFC 1661 §2).
 func (l Line) IsData() bool { return l.Protocol != nil && *l.Protocol < 0x4000 && !l.control }
@@ -19,7 +20,7 @@ func (l Line) Print(w io.Writer) {
 	if l.Number == nil {
 		fmt.Fprint(w, "--- ", escape.Text(l.Text))
 		if l.Time != nil {
-			fmt.Fprint(w, " (from ", l.Time.Local().Format("2006-01-02 15:04:05 MST"), ")")
+			fmt.Fprint(w, " (from ", l.Time.Local().Format(dateAndTime), ")")
 		}
 		fmt.Fprintln(w)
 		return
@@ -34,11 +35,11 @@ func (l Line) Print(w io.Writer) {
 	if l.Direction != nil {
 		head += map[string]string{"in": "rcvd ", "out": "sent "}[*l.Direction]
 	}
-	if l.Inside != nil {
-		l.Text += " holds " + *l.Inside
-	}
 	if l.Completes != nil {
 		l.Text += " completes " + *l.Completes
+	}
+	if l.Inside != nil {
+		l.Text += " holds " + *l.Inside
 	}
 	fmt.Fprintln(w, head+l.Text)
 	for _, remark := range []string{l.In.interval("inbound"), l.Out.interval("outbound"), l.note} {
@@ -71,15 +72,21 @@ func (s Summary) Print(w io.Writer) {
 	if s.Duration != nil {
 		fmt.Fprint(w, " over ", figure.Span(s.Duration))
 	}
+	if s.start != nil {
+		fmt.Fprint(w, " from ", s.start.Local().Format(dateAndTime))
+	}
 	fmt.Fprintf(w, ", in a %s file.\n", s.Format)
 	if s.Missed > 0 {
 		fmt.Fprintf(w, "The capture missed %s, which the line did not lose.\n", figure.Plural(s.Missed, "frame"))
 	}
 	s.printLoss(w)
-	if len(s.Findings) > 0 {
-		fmt.Fprintln(w)
-	}
-	for _, f := range s.Findings {
+	for i, f := range s.Findings {
+		if section := figure.OrDash(f.Section); i == 0 || section != figure.OrDash(s.Findings[i-1].Section) {
+			fmt.Fprintln(w)
+			if f.Section != nil {
+				figure.Hang(w, "--- ", escape.Text(section), 80)
+			}
+		}
 		text := f.Text
 		if f.Count > 1 {
 			text += fmt.Sprintf(" (%d times)", f.Count)
@@ -113,7 +120,7 @@ func (s Summary) printLoss(w io.Writer) {
 			figure.Loss(l.OctetsLost, l.OctetsSent), l.ReportsLost, l.ReportsSent, l.Errors, l.Discards)
 	}
 	_ = table.Flush()
-	if s.Format == trace.Raw {
+	if s.oneSided {
 		fmt.Fprintln(w, "Inbound is the dump's own direction, up to the place where it was taken.")
 	}
 	if inconsistent {

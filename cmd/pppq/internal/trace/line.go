@@ -91,6 +91,34 @@ func (r *Reader) raw(visit func(Entry)) error {
 	}
 }
 
+// recordSniff is how much of a file is looked at to tell whether it is a record's tail.
+const recordSniff = 8 << 10
+
+// isRecordTail recognises a record file that starts in mid-call, as after rotation:
+// each tag leads to another. whole says that head is all of the file.
+func isRecordTail(head []byte, whole bool) bool {
+	const enough = 3 // each has one chance in 36 of being a tag by accident
+	records, at := 0, 0
+	for ; at < len(head); records++ {
+		switch head[at] {
+		case tagSent, tagReceived:
+			if at+3 > len(head) {
+				return records >= enough
+			}
+			at += 3 + int(binary.BigEndian.Uint16(head[at+1:]))
+		case tagSentEnd, tagReceivedEnd:
+			at++
+		case tagShortStep:
+			at += 2
+		case tagLongStep, tagStart:
+			at += 5
+		default:
+			return false
+		}
+	}
+	return records >= enough || whole && at == len(head)
+}
+
 // recording is the state of reading a record file.
 type recording struct {
 	in             io.Reader

@@ -1,5 +1,5 @@
 // Package trace reads and writes files of PPP frames: pcapng, pcap, pppd's
-// record files and raw dumps of a line.
+// record files, raw dumps of a line, and the hex dumps and debug logs that people paste.
 package trace
 
 import (
@@ -25,6 +25,8 @@ const (
 	Pcap   Format = "pcap"
 	Record Format = "record" // pppd's record option, as pppdump(8) reads it
 	Raw    Format = "raw"    // the bytes of one direction of a line
+	Hex    Format = "hex"    // a dump of those bytes as text
+	Log    Format = "log"    // the debug log of pppd or pppqd
 )
 
 // Direction is a frame's way, as seen by the end that made the file.
@@ -48,6 +50,8 @@ type Entry struct {
 	Frame hdlc.Frame
 	// Missed counts the frames just before this one that the capture left out.
 	Missed uint64
+	// Logged is set if the frame is known only from a line of a log.
+	Logged *Logged
 	// Call, if not empty, makes this a mark and no frame: another call starts
 	// here. It is the file's own text.
 	Call string
@@ -89,10 +93,13 @@ func (e *BreakError) Error() string {
 
 // A Reader reads one file from start to end, and so can read a pipe.
 type Reader struct {
-	Format  Format
-	guessed bool
-	in      *bufio.Reader
-	counted *counter
+	// Format and OneSided are settled by the first entry.
+	Format Format
+	// OneSided is set if the file has only one end's frames, and all that it sent.
+	OneSided bool
+	guessed  bool
+	in       *bufio.Reader
+	counted  *counter
 }
 
 type counter struct {
@@ -132,7 +139,7 @@ func NewReader(r io.Reader, format Format) (*Reader, error) {
 		return nil, err
 	}
 	counted := &counter{Reader: r}
-	in := bufio.NewReader(counted)
+	in := bufio.NewReaderSize(counted, sniffLimit)
 	head, err := in.Peek(6)
 	switch {
 	case len(head) == 0 && errors.Is(err, io.EOF):
@@ -140,7 +147,12 @@ func NewReader(r io.Reader, format Format) (*Reader, error) {
 	case len(head) == 0:
 		return nil, err
 	}
-	return &Reader{Format: cmp.Or(format, guess(head)), guessed: format == "", in: in, counted: counted}, nil
+	file := &Reader{Format: cmp.Or(format, guess(head)), guessed: format == "", in: in, counted: counted}
+	if file.guessed && file.Format == Raw {
+		file.Format = file.guessUnmarked()
+	}
+	file.OneSided = file.Format == Raw
+	return file, nil
 }
 
 var pcapMagics = []string{"\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1"}
@@ -167,6 +179,10 @@ func (r *Reader) Each(visit func(Entry)) error {
 		return r.pcap(visit)
 	case Record:
 		return r.record(visit)
+	case Hex:
+		return r.pasted(visit)
+	case Log:
+		return readLog(r.in, visit)
 	}
 	return r.raw(visit)
 }

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -234,4 +235,25 @@ func TestStreamWithKeyOverIPv6(t *testing.T) {
 	p.Signal(syscall.SIGINT)
 	p.WantExit(0)
 	p.AwaitLog("UDP/IPv6")
+}
+
+func TestStreamByICMP(t *testing.T) {
+	s := newStreamBench(t)
+	s.reflector.Signal(syscall.SIGTERM)
+	out, stderr, err := s.try("stream 192.0.2.2 --icmp --periodic --rate 100 --duration 200ms --size 300 --json --record " + s.near)
+	var r struct {
+		Verdict   string
+		Forward   *streamResult
+		RoundTrip streamResult `json:"round_trip"`
+	}
+	if err = errors.Join(err, json.Unmarshal(out, &r)); err != nil || r.Verdict != "clean" || r.Forward != nil || r.RoundTrip.Sent != 20 {
+		t.Fatalf("%v\n%s%s", err, stderr, out)
+	}
+	if out, stderr, err = s.try("analyze --json " + s.near); err != nil || !bytes.Contains(out, []byte(`"received": 20`)) {
+		t.Errorf("%v\n%s%s", err, stderr, out)
+	}
+	s.cable.Set(line.Settings{Cut: true})
+	if _, stderr, err = s.try("stream 192.0.2.2 --icmp --periodic --rate 100 --duration 50ms --threshold 100ms"); err == nil || !strings.Contains(stderr, "answered no ping") {
+		t.Errorf("%v\n%s", err, stderr)
+	}
 }

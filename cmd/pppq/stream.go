@@ -50,11 +50,12 @@ func newStreamCommand() *cobra.Command {
 		Long: `Send a stream of STAMP packets (RFC 8762) to HOST, which runs "pppq reflect" or is
 a router with STAMP or TWAMP Light. Report loss (RFC 2680), delay and reordering
 (RFC 4737) for each direction. If the first link is pppqd's, also report what
-its line and its queue lost.
+its line and its queue lost. With --icmp, any host that answers pings will do,
+and only the round trip is measured.
 
 The default load takes about a fifth of a 9600 baud line. Ctrl-C gives the
 results so far. The exit status is 1 if nothing answered, and 0 despite loss.`,
-		Example: "  pppq stream 192.0.2.2\n  pppq stream 192.0.2.2 --rate 50 --size 1000 --duration 5m --record run.csv",
+		Example: "  pppq stream 192.0.2.2\n  pppq stream 192.0.2.2 --rate 50 --size 1000 --duration 5m --record run.csv\n  pppq stream 192.0.2.1 --icmp",
 		Args:    oneArgument(`HOST, which runs "pppq reflect"`),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			base := streamBase
@@ -82,10 +83,14 @@ results so far. The exit status is 1 if nothing answered, and 0 despite loss.`,
 	flags.StringVar(&f.source, "source", "", "send from this `ADDRESS`")
 	flags.Uint16Var(&f.sourcePort, "source-port", 0, "send from this UDP `PORT`")
 	f.add(cmd)
+	flags.BoolVar(&f.ICMP, "icmp", false, "send pings, for a far end with no reflector")
 	flags.BoolVar(&f.Stateless, "stateless", false, "the reflector copies sequence numbers, as many routers do")
 	flags.StringVar(&f.keyFile, "key-file", "", "authenticate with the key in `FILE`")
 	flags.StringVar(&f.record, "record", "", "save each packet's times as CSV in the new `FILE`")
 	flags.BoolVar(&f.asJSON, "json", false, "print only the result, as JSON")
+	for _, other := range []string{"key-file", "port", "source-port"} {
+		cmd.MarkFlagsMutuallyExclusive("icmp", other)
+	}
 	return cmd
 }
 
@@ -165,7 +170,7 @@ func (f *streamFlags) run(cmd *cobra.Command, host string) (err error) {
 	}
 	erase := func() {}
 	if !f.asJSON {
-		f.OnProgress, erase = streamProgress(cmd.ErrOrStderr(), f.Duration)
+		f.OnProgress, erase = streamProgress(cmd.ErrOrStderr(), f.Duration, f.ICMP)
 	}
 	s, err := f.Run(cmd.Context(), conn)
 	erase()
@@ -181,6 +186,8 @@ func (f *streamFlags) run(cmd *cobra.Command, host string) (err error) {
 		return fmt.Errorf("no reflector at %v: the host says that the port is closed. %s", to, f.howToReflect(to))
 	case err != nil:
 		return err
+	case f.ICMP && len(s.Replies) == 0 && len(s.Sent)+int(s.Pending) > 0:
+		return errors.Join(fmt.Errorf("%v answered no ping; check the address, any firewall, and \"pppq status\"", to.IP), saveErr)
 	case len(s.Replies) == 0 && s.Invalid > 0:
 		return errors.Join(fmt.Errorf("%v answers, but not as this stream's reflector would: give both ends the same --key-file, or neither", to), saveErr)
 	case len(s.Replies) == 0 && s.Reached == nil && len(s.Sent)+int(s.Pending) > 0:
@@ -206,19 +213,19 @@ func (f *streamFlags) howToReflect(to *net.UDPAddr) string {
 	if f.keyFile != "" {
 		command += " --key-file FILE"
 	}
-	return fmt.Sprintf("Start one there with %q.", command)
+	return fmt.Sprintf("Start one there with %q, or give --icmp.", command)
 }
 
 // streamProgress redraws one line on a terminal, and elsewhere adds a line every
 // ten seconds.
-func streamProgress(w io.Writer, duration time.Duration) (show func(time.Duration, int, int), erase func()) {
+func streamProgress(w io.Writer, duration time.Duration, icmp bool) (show func(time.Duration, int, int), erase func()) {
 	file, ok := w.(*os.File)
 	live := ok && term.IsTerminal(int(file.Fd()))
 	const every = 10 * time.Second
 	var next time.Duration
 	show = func(elapsed time.Duration, sent, answered int) {
 		text := fmt.Sprintf("%v of %v: %d sent, %d answered", min(elapsed.Truncate(time.Second), duration), duration, sent, answered)
-		if answered == 0 && sent > 0 && elapsed > 3*time.Second {
+		if answered == 0 && sent > 0 && elapsed > 3*time.Second && !icmp {
 			text += `; does "pppq reflect" run there?`
 		} else if elapsed > duration {
 			text += "; waiting for the rest"

@@ -38,7 +38,12 @@ func (r *run) listen() error {
 // timestamp that is quoted, since TWAMP Light does not return the SSID.
 func (r *run) take(packet []byte, at time.Duration) bool {
 	c, s := r.codec, &r.session
-	if !c.valid(packet, c.minReply) {
+	shortest := c.minReply
+	if c.key == nil {
+		// Some TWAMP Light reflectors stop after the error estimate that they quote.
+		shortest = c.senderTimestamp + 10
+	}
+	if !c.valid(packet, shortest) {
 		return false
 	}
 	seq, number := int64(be.Uint32(packet[c.senderSeq:])), be.Uint32(packet)

@@ -19,6 +19,8 @@ type Stream struct {
 	Source, Destination netip.AddrPort
 	DSCP                *int64
 	Authenticated       bool
+	// ICMP means that the packets were Echo messages, so that only Returned is a true time.
+	ICMP bool
 	// Schedule is Poisson or Periodic, at Rate packets a second.
 	Schedule string
 	Rate     float64
@@ -63,6 +65,9 @@ func (s *Stream) fields(least, most **int64) []field {
 
 // Write saves a row for each reply, and one for each packet that had none.
 func (s *Stream) Write(w io.Writer) error {
+	if s.ICMP {
+		return s.writeRoundTrips(w)
+	}
 	var least, most *int64
 	if s.Reached != nil {
 		least, most = &s.Reached[0], &s.Reached[1]
@@ -79,6 +84,23 @@ func (s *Stream) Write(w io.Writer) error {
 			r := replies[0]
 			fmt.Fprintf(b, "%d,%s,%s,%d,%d,%s,%s\n",
 				seq, Seconds(sent), Seconds(r.Received), s.Size, r.Number, Seconds(r.Reflected), Seconds(r.Returned))
+		}
+	}
+	return b.Flush()
+}
+
+// writeRoundTrips saves a record of one direction, which goes there and back.
+func (s *Stream) writeRoundTrips(w io.Writer) error {
+	b := bufio.NewWriter(w)
+	fmt.Fprintf(b, "# Round trips of ICMP Echo to %v from %s on\nseq,sent,received,size\n", s.Destination.Addr(), s.Start.UTC().Format(time.RFC3339))
+	answered := make([]bool, len(s.Sent))
+	for _, r := range s.Replies {
+		answered[r.Seq] = true
+		fmt.Fprintf(b, "%d,%s,%s,%d\n", r.Seq, Seconds(s.Sent[r.Seq]), Seconds(r.Returned), s.Size)
+	}
+	for seq, sent := range s.Sent {
+		if !answered[seq] {
+			fmt.Fprintf(b, "%d,%s,,%d\n", seq, Seconds(sent), s.Size)
 		}
 	}
 	return b.Flush()

@@ -3,6 +3,7 @@ package stream
 import (
 	"fmt"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -38,8 +39,26 @@ func Measure(s *record.Stream, reflections []stamp.Reflection, onForward func(ip
 	if s.Link.QueueDrops != nil {
 		r.Link = &s.Link
 	}
-	r.Notes = slices.Concat([]string{}, blame(r), caveats(r, s))
+	r.mayBeStateless = !slices.ContainsFunc(s.Replies, func(r stamp.Reply) bool { return r.Number != r.Seq }) && m.Basis == stamp.BasisCount
+	if s.ICMP {
+		r.keepRoundTrip(s.Destination.Addr())
+	} else {
+		r.Notes = slices.Concat(blame(r), caveats(r))
+	}
+	r.Notes = append([]string{}, slices.Concat(r.Notes, shortfalls(s))...)
+	r.judge()
 	return r, nil
+}
+
+// keepRoundTrip drops all that ICMP cannot tell.
+func (r *Report) keepRoundTrip(host netip.Addr) {
+	r.Forward, r.Reverse, r.Basis, r.Session = nil, nil, nil, nil
+	c := &r.RoundTrip.Conditions
+	c.TypeP.Protocol, c.TypeP.Authenticated, c.Clock = new("ICMPv6"), nil, Clock{}
+	if host.Is4() {
+		c.TypeP.Protocol = new("ICMP")
+	}
+	r.Notes = []string{`ICMP tells only the round trip, and some hosts limit how often they answer it. For each direction, run "pppq reflect" at the far end.`}
 }
 
 func conditions(s *record.Stream, m stamp.Metrics) Conditions {
@@ -139,9 +158,8 @@ func blame(r Report) (notes []string) {
 }
 
 // caveats say what limits the figures, and what would lift the limit.
-func caveats(r Report, s *record.Stream) (notes []string) {
+func caveats(r Report) (notes []string) {
 	const join = ` To name each packet, give --record to both ends and join the files with "pppq analyze".`
-	copied := !slices.ContainsFunc(s.Replies, func(r stamp.Reply) bool { return r.Number != r.Seq })
 	switch basis := *r.Basis; {
 	case basis == stamp.BasisInconsistent:
 		notes = append(notes, "The reflector's numbers are not a count of this stream: it restarted, keeps one count for all "+
@@ -154,12 +172,17 @@ func caveats(r Report, s *record.Stream) (notes []string) {
 	case r.Forward.LossPattern == nil:
 		notes = append(notes, "The totals are exact, but replies do not say which packets were lost forward, and forward delay "+
 			"and reordering cover only those that were answered."+join)
-	case copied && r.Reverse.LostAtLeast > r.Reverse.Late:
+	case r.mayBeStateless && r.Reverse.LostAtLeast > r.Reverse.Late:
 		notes = append(notes, "If the reflector is stateless, as pppq's is not, any loss looks like reverse loss: give --stateless.")
 	}
 	if *r.Forward.Clock.Stepped {
 		notes = append(notes, "The reflector's clock was set during the stream, so one-way delays are not known. Run it again to get them.")
 	}
+	return notes
+}
+
+// shortfalls say why the sample is smaller than was asked for.
+func shortfalls(s *record.Stream) (notes []string) {
 	if len(s.Sent) == 0 && s.Pending == 0 {
 		notes = append(notes, "No packet was due in that time. Raise --rate or --duration.")
 	}

@@ -13,6 +13,10 @@ import (
 
 // Report is the outcome of a stream or a record. Its JSON keys are a contract.
 type Report struct {
+	// Verdict and Summary are nil for a record of one direction.
+	Verdict *Verdict `json:"verdict"`
+	Summary *string  `json:"summary"`
+	// With ICMP there is only the RoundTrip.
 	Forward *Result `json:"forward,omitempty"`
 	// These are nil for a record of one direction.
 	Reverse   *Result      `json:"reverse"`
@@ -24,6 +28,8 @@ type Report struct {
 	Link *record.Link `json:"link"`
 	// Notes say in words where the packets went, and what limits the figures.
 	Notes []string `json:"notes"`
+
+	mayBeStateless bool // each reply has the number of its packet
 }
 
 // Result is the metrics of one direction, with the conditions that RFC 2680 §2.8

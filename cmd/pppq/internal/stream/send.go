@@ -23,16 +23,27 @@ type Plan struct {
 	Rate     float64
 	Periodic bool
 	DSCP     int
+	// ICMP sends Echo messages, to a host with no reflector.
+	ICMP bool
 }
 
-// Run sends the stream on a connected socket, and watches the first link if that
+// Run sends the stream between the addresses of a connected socket, and watches the first link if that
 // is pppqd's. If ctx ends first, it returns the stream so far.
 func (p Plan) Run(ctx context.Context, conn *net.UDPConn) (*record.Stream, error) {
 	s := &record.Stream{
 		Source: addressOf(conn.LocalAddr()), Destination: addressOf(conn.RemoteAddr()),
 		DSCP: new(int64(p.DSCP)), Authenticated: len(p.Key) > 0, Schedule: record.Poisson, Rate: p.Rate,
 	}
-	if p.DSCP != 0 {
+	var carrier net.PacketConn = conn
+	if p.ICMP {
+		echoes, err := listenICMP(s.Source.Addr(), s.Destination.Addr(), p.DSCP)
+		if err != nil {
+			return nil, err
+		}
+		defer echoes.Close()
+		carrier, p.Stateless, s.ICMP = echoes, true, true
+		s.Source, s.Destination = netip.AddrPortFrom(s.Source.Addr(), 0), netip.AddrPortFrom(s.Destination.Addr(), 0)
+	} else if p.DSCP != 0 {
 		set := ipv6.NewConn(conn).SetTrafficClass
 		if s.Destination.Addr().Is4() {
 			set = ipv4.NewConn(conn).SetTOS
@@ -61,7 +72,7 @@ func (p Plan) Run(ctx context.Context, conn *net.UDPConn) (*record.Stream, error
 			}
 		}
 	}
-	session, err := p.Sender.Run(ctx, conn, conn.RemoteAddr())
+	session, err := p.Sender.Run(ctx, carrier, conn.RemoteAddr())
 	if err != nil {
 		return nil, err
 	}

@@ -93,3 +93,20 @@ func TestLinkLossNeedsOneCallAndFreshReports(t *testing.T) {
 		t.Error("a figure across a redial, or from reports that end too soon")
 	}
 }
+
+func TestTheVerdictComesFirst(t *testing.T) {
+	for lost, want := range map[int]string{0: "The path is clean: none of 200", 1: "The path loses a little", 10: "The path loses enough", 20: "The path loses so much"} {
+		s := &record.Stream{}
+		for seq := range 200 {
+			at := time.Duration(seq) * time.Second
+			s.Sent = append(s.Sent, at)
+			if seq >= lost {
+				s.Replies = append(s.Replies, stamp.Reply{Seq: uint32(seq), Number: uint32(seq - lost), Received: at, Reflected: at, Returned: at + 25*time.Millisecond})
+			}
+		}
+		r, err := Measure(s, nil, nil)
+		if err != nil || !strings.HasPrefix(r.Text(), want) || !strings.Contains(*r.Summary, "usually takes 25 ms") || strings.Contains(*r.Summary, "way there") != (lost > 0) {
+			t.Errorf("%v\n%s", err, r.Text())
+		}
+	}
+}

@@ -3,6 +3,7 @@ package stream
 import (
 	"fmt"
 	"math"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -13,6 +14,13 @@ import (
 // Text writes the report in 80 columns.
 func (r Report) Text() string {
 	p := &page{results: []*Result{r.Forward}, names: []string{""}}
+	if r.Summary != nil {
+		p.WriteString(strings.Join(figure.Wrap(*r.Summary, width), "\n") + "\n\n")
+	}
+	if r.Forward == nil {
+		p.results = []*Result{r.RoundTrip}
+		p.cells("", "round trip")
+	}
 	if r.Reverse != nil {
 		p.results, p.names = []*Result{r.Forward, r.Reverse, r.RoundTrip}, []string{"forward", "reverse", "round trip"}
 		p.cells("", p.names...)
@@ -23,7 +31,7 @@ func (r Report) Text() string {
 	for i, result := range p.results[:min(len(p.results), 2)] {
 		p.details(p.names[i], result)
 	}
-	p.conditions(r.Forward.Conditions)
+	p.conditions(p.results[0].Conditions)
 	for _, note := range r.Notes {
 		p.WriteString("\n" + strings.Join(figure.Wrap(note, width), "\n") + "\n")
 	}
@@ -55,7 +63,10 @@ func (p *page) loss(report Report) {
 			return with(l.Distance, func(d ippm.Distribution) string { return number(d.Mean) })
 		})
 	})
-	if link := report.Link; link != nil {
+	if link := report.Link; link != nil && report.Forward == nil {
+		p.item("Line lost (LQR)", figure.Loss(link.OutLost, link.OutSent)+" out", figure.Loss(link.InLost, link.InSent)+" in", "of all traffic")
+		p.cells("Our queue dropped", figure.OrDash(link.QueueDrops))
+	} else if link != nil {
 		p.cells("Line lost (LQR)", figure.Loss(link.OutLost, link.OutSent), figure.Loss(link.InLost, link.InSent), "of all traffic")
 		p.cells("Our queue dropped", figure.OrDash(link.QueueDrops))
 	}
@@ -144,7 +155,10 @@ func (p *page) distribution(label string, d *ippm.Distribution, format func(floa
 func (p *page) conditions(c Conditions) {
 	p.WriteString("\n")
 	t := c.TypeP
-	p.item("Type-P", say("%s", t.Protocol), say("from %v", t.Source), say("to %v", t.Destination),
+	end := func(word string, a *netip.AddrPort) string { // ICMP has no ports
+		return with(a, func(a netip.AddrPort) string { return word + strings.TrimSuffix(a.String(), ":0") })
+	}
+	p.item("Type-P", say("%s", t.Protocol), end("from ", t.Source), end("to ", t.Destination),
 		say("%d octets of payload", t.Size), say("DSCP %d", t.DSCP), with(t.Authenticated, func(a bool) string {
 			return map[bool]string{true: "authenticated STAMP", false: "STAMP"}[a]
 		}))

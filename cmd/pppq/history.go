@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"time"
@@ -21,67 +22,70 @@ import (
 // be shown without being asked for.
 const forgotten = 24 * time.Hour
 
-// addLinks adds the history of this machine's links: of all, or of those with the
-// given interface, device or process ID. The error is that of a daemon that did not answer.
-func addLinks(ctx context.Context, evidence *report.Evidence, name string) (found bool, err error) {
+// addLinks adds the history of the links with the given interfaces, devices or process
+// IDs, and returns the names that it found. The empty name stands for all links. The
+// error is that of a daemon that did not answer, or of a file that could not be read.
+func addLinks(ctx context.Context, evidence *report.Evidence, names []string) (found []string, err error) {
+	if len(names) == 0 {
+		return nil, nil
+	}
 	running, err := control.List(ctx)
 	kept, problems := history.Load(ctx)
-	if err != nil && name == "" {
+	if err != nil && slices.Contains(names, "") {
 		problems = append(problems, err)
 	}
 	for _, problem := range problems {
 		evidence.Problems = append(evidence.Problems, problem.Error())
 	}
-	isNamed := func(iface, device string, pid int) bool {
-		return name == "" || name == iface || name == device || pid != 0 && name == strconv.Itoa(pid) || isSameFile(name, device)
+	namesOf := func(iface, device string, pid int) []string {
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+			return name != "" && name != iface && name != device && (pid == 0 || name != strconv.Itoa(pid)) && !isSameFile(devicePath(name), device)
+		})
 	}
-	var latest time.Time
-	kept = slices.DeleteFunc(kept, func(k history.Kept) bool {
-		return k.PID == 0 && !isNamed(k.Interface, k.Device, 0)
-	})
-	for _, k := range kept {
-		if k.End().After(latest) && (k.PID == 0 || name == "") {
-			latest = k.End()
-		}
-	}
+	latest := map[string]time.Time{} // for each name, the end of its latest record
 	for _, s := range running {
-		if !isNamed(s.Interface, s.Device, s.PID) {
-			continue
+		matched := namesOf(s.Interface, s.Device, s.PID)
+		for _, name := range matched {
+			latest[name] = time.Now()
 		}
-		found, latest = true, time.Now()
 		i := slices.IndexFunc(kept, func(k history.Kept) bool { return k.PID == s.PID && k.Interface == s.Interface })
-		if i >= 0 {
+		switch {
+		case len(matched) == 0:
+		case i >= 0:
 			evidence.AddHistory("the running daemon", kept[i].History, &s)
-			kept = slices.Delete(kept, i, i+1)
-		} else {
+		default:
 			evidence.AddLive(s)
 		}
 	}
+	kept = slices.DeleteFunc(kept, func(k history.Kept) bool { return k.PID != 0 })
+	slices.SortFunc(kept, func(a, b history.Kept) int { return b.End().Compare(a.End()) })
 	spanGiven := !evidence.Since.IsZero() || !evidence.Until.IsZero()
 	for _, k := range kept {
-		if k.PID == 0 && (spanGiven || latest.Sub(k.End()) < forgotten) {
-			found = true
+		wanted := false
+		for _, name := range namesOf(k.Interface, k.Device, 0) {
+			latest[name] = cmp.Or(latest[name], k.End())
+			wanted = wanted || spanGiven || latest[name].Sub(k.End()) < forgotten
+		}
+		if wanted {
 			evidence.AddHistory("the stored history", k.History, nil)
 		}
 	}
-	return found, cmp.Or(err, errors.Join(problems...))
+	return slices.Collect(maps.Keys(latest)), cmp.Or(err, errors.Join(problems...))
 }
 
-// historyText is what status --history adds. It is empty if there is no history.
-func historyText(cmd *cobra.Command, names []string) string {
+// historyText is what status --history adds, and the names that have a history.
+func historyText(cmd *cobra.Command, names []string) (text string, found []string) {
 	if len(names) == 0 {
 		names = []string{""}
 	}
 	var evidence report.Evidence
-	for _, name := range names {
-		_, _ = addLinks(cmd.Context(), &evidence, name) // status has its own words for a silent daemon
-	}
+	found, _ = addLinks(cmd.Context(), &evidence, names) // status has its own words for a silent daemon
 	r, err := evidence.Summarise(time.Now())
 	if err != nil {
-		return ""
+		return "", nil
 	}
 	for _, problem := range r.Problems {
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", cmd.CommandPath(), escape.Text(problem))
 	}
-	return r.Text()
+	return r.Text(), found
 }

@@ -80,9 +80,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	for _, newCommand := range subcommands {
-		root.AddCommand(newCommand())
-	}
+	addCommands(root)
 	markFailures(root)
 	root.SetArgs(append([]string{}, args...)) // given nil, cobra reads os.Args
 	root.SetIn(stdin)

@@ -26,12 +26,13 @@ func newStatusCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, names []string) error {
 			links, listErr := control.List(cmd.Context())
 			var past string
+			var remembered []string
 			if history && !asJSON {
-				past = historyText(cmd, names)
+				past, remembered = historyText(cmd, names)
 			}
 			for _, name := range names {
 				isRunning := slices.ContainsFunc(links, func(s control.Status) bool { return s.Interface == name })
-				if !isRunning && (past == "" || historyText(cmd, []string{name}) == "") {
+				if !isRunning && !slices.Contains(remembered, name) {
 					return cmp.Or(listErr, fmt.Errorf("no link is named %q; \"pppq status\" shows them all", name))
 				}
 			}

@@ -89,7 +89,7 @@ func (d *daemon) startServices() {
 
 	dialler := &scriptDialler{
 		opt: d.opt, log: d.log, systemd: d.systemd, onStdio: d.onStdio,
-		chat: builtinChat{name: d.name + ".bin"}, recording: d.recording,
+		chat: builtinChat{name: d.name + ".bin"}, recording: d.recording, trace: d.tap.AddDialogue,
 		deviceWait: func() (wait time.Duration) {
 			d.loop.do(func() { wait = d.recovery.deviceWait() })
 			return wait
@@ -143,6 +143,7 @@ func (d *daemon) appendTo(option, path string, perm fs.FileMode) *spool.Spool {
 		return nil
 	}
 	file, err := spool.OpenFile(path, perm)
+	file.IsText = option == "lqm-log"
 	if err != nil {
 		d.log.Warn(unwritable(option, err))
 	}

@@ -21,6 +21,7 @@ type Evidence struct {
 	Problems []string
 
 	sources []string
+	tests   []Test
 	lasting []*account
 	ledgers []*ledger
 }

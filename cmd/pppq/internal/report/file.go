@@ -10,7 +10,7 @@ import (
 	"pppq/internal/history"
 )
 
-// AddFile adds a copy of a lasting history or an lqm-log, which may be gzipped.
+// AddFile adds a copy of a lasting history, an lqm-log or a test's result, which may be gzipped.
 // If only is not empty, it names the one interface to take.
 func (e *Evidence) AddFile(name string, r io.Reader, only string) error {
 	r, err := trace.Unzipped(r)
@@ -18,7 +18,11 @@ func (e *Evidence) AddFile(name string, r io.Reader, only string) error {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	in := bufio.NewReader(r)
-	if head, _ := in.Peek(len(history.Magic)); !bytes.Equal(head, []byte(history.Magic)) {
+	head, _ := in.Peek(in.Size())
+	if isResult(head) {
+		return e.AddTest(name, in, "")
+	}
+	if !bytes.HasPrefix(head, []byte(history.Magic)) {
 		return e.AddLog(name, in, only)
 	}
 	h, err := history.Read(in)

@@ -18,6 +18,8 @@ const (
 	maxTextBytes = 16 << 20
 	// maxUndated is how many records can wait for the clock to be set: about a day's.
 	maxUndated = 20_000
+	// hangUpTime is how long a Terminate-Request is repeated to a dead peer, after the last period.
+	hangUpTime = 10 * time.Second
 	// firstPace stands for the length of a period, until one has been seen.
 	firstPace = 30 * time.Second
 )
@@ -271,13 +273,17 @@ func (l *ledger) replay(end time.Time) *history.Timeline {
 	var covered time.Time // by the latest run
 	// While a link is up its periods leave no hole, unless the daemon was killed or
 	// lines were lost. Nor is a link taken to have been down since 1970.
-	isHole := func(at time.Time) bool {
-		silent := t.State() != history.Down && at.Sub(t.Now()) > 2*pace+time.Second && at.After(covered)
+	isHole := func(at time.Time, slack time.Duration) bool {
+		silent := t.State() != history.Down && at.Sub(t.Now()) > 2*pace+slack && at.After(covered)
 		return silent || history.IsDated(at) != history.IsDated(t.Now())
 	}
 	for _, m := range l.marks {
 		at := time.Unix(0, m.nanos)
-		if isHole(at) {
+		slack := time.Second
+		if m.kind == eventComes && l.texts[m.index].kind == control.KindDown {
+			slack = hangUpTime
+		}
+		if isHole(at, slack) {
 			t.Enter(history.Unrecorded)
 		}
 		t.Advance(at)
@@ -294,7 +300,7 @@ func (l *ledger) replay(end time.Time) *history.Timeline {
 			t.Enter(history.StateAfter(control.KindPeriod, l.runs[m.index].quality))
 		}
 	}
-	if !isHole(end) {
+	if !isHole(end, time.Second) {
 		t.Advance(end)
 	}
 	return t

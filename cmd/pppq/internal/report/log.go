@@ -59,7 +59,7 @@ func (e *Evidence) AddLog(name string, r io.Reader, only string) error {
 		if err != nil && !errors.Is(err, bufio.ErrTooLong) {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		return fmt.Errorf("%s holds no lqm-log record; pppqd writes them with the option lqm-log FILE, and \"pppq decode\" reads captures%s", name, log.hint)
+		return fmt.Errorf("%s holds no lqm-log record; pppqd writes them with the option lqm-log FILE. A test must be saved with --json, and \"pppq decode\" reads captures%s", name, log.hint)
 	}
 	if log.skipped > 0 {
 		e.Problems = append(e.Problems, fmt.Sprintf("%s: skipped %s, cut short or damaged, from line %d on", name, figure.Plural(log.skipped, "record"), log.firstSkipped))

@@ -22,9 +22,11 @@ const (
 
 // plot is a chart of up to two lines, or with none, the strip of states.
 type plot struct {
-	Title  string
-	Lines  []curve
-	Bands  []band
+	Title string
+	Lines []curve
+	Bands []band
+	// Gaps are drawn over the lines, where there is no record.
+	Gaps   []band
 	XTicks []tick
 	YTicks []tick
 }
@@ -98,7 +100,7 @@ func (a axis) steps(buckets []history.Bucket, has func(*history.Bucket) bool) (s
 		if !has(b) {
 			continue
 		}
-		if len(steps) == 0 || b.Start.Sub(steps[len(steps)-1].Start) >= width {
+		if len(steps) == 0 || b.End.Sub(steps[len(steps)-1].Start) > 3*width/2 {
 			steps = append(steps, history.Bucket{})
 		}
 		steps[len(steps)-1].Add(b)
@@ -159,6 +161,16 @@ func (l *Link) shading(a axis) (bands []band) {
 	return bands
 }
 
+func (l *Link) gaps(a axis) (bands []band) {
+	for i := 1; i < len(l.known.Buckets); i++ {
+		x, width := a.extent(l.known.Buckets[i-1].End, l.known.Buckets[i].Start, 0)
+		if width >= leastWidth {
+			bands = append(bands, band{x, 0, width, plotSize, Unrecorded})
+		}
+	}
+	return bands
+}
+
 func (l *Link) plots() (plots []plot) {
 	a := axis{l.From, l.To}
 	steps := a.steps(l.periodBuckets(), func(b *history.Bucket) bool { return b.Sums[history.Periods] > 0 })
@@ -178,7 +190,7 @@ func (l *Link) plots() (plots []plot) {
 		if unit.IsLoss() {
 			top = min(top, 1)
 		}
-		p := plot{Title: kind.title, Bands: l.shading(a), XTicks: a.ticks(l.zone)}
+		p := plot{Title: kind.title, Bands: l.shading(a), Gaps: l.gaps(a), XTicks: a.ticks(l.zone)}
 		for _, share := range []float64{0, 0.5, 1} {
 			label := unit.Text(series.Ratio{Amount: share * top, Per: 1})
 			p.YTicks = append(p.YTicks, tick{plotSize * (1 - share), strings.NewReplacer(".0%", "%", ".0 ", " ").Replace(label)})

@@ -30,6 +30,7 @@ func (s State) isOutage() bool { return s == Bad || s == Down }
 // Report is all that a page says.
 type Report struct {
 	Links    []*Link  `json:"links"`
+	Tests    []Test   `json:"tests"`
 	Problems []string `json:"problems"`
 
 	made    time.Time
@@ -101,7 +102,7 @@ var ErrNothing = errors.New("nothing was recorded in that span; check the link's
 
 // Summarise works out the report, as of now. Its times are in now's zone.
 func (e *Evidence) Summarise(now time.Time) (*Report, error) {
-	r := &Report{Links: []*Link{}, Problems: append([]string{}, e.Problems...), made: now, sources: e.sources}
+	r := &Report{Links: []*Link{}, Tests: inOrder(e.tests), Problems: append([]string{}, e.Problems...), made: now, sources: e.sources}
 	accounts := slices.Clone(e.lasting)
 	for _, l := range e.ledgers {
 		if a := l.close(now); a != nil {
@@ -111,16 +112,16 @@ func (e *Evidence) Summarise(now time.Time) (*Report, error) {
 	for _, a := range accounts {
 		r.Links = append(r.Links, summarise(a, e.Since, now))
 	}
-	if len(r.Links) == 0 {
+	if len(r.Links)+len(r.Tests) == 0 {
 		return nil, ErrNothing
 	}
 	slices.SortStableFunc(r.Links, func(a, b *Link) int { return cmp.Or(cmp.Compare(a.Interface, b.Interface), b.To.Compare(a.To)) })
 	return r, nil
 }
 
-// Faulty reports whether any link had an outage, or is not up.
+// Faulty reports whether any link had an outage, or is not up, or a test still fails.
 func (r *Report) Faulty() bool {
-	return slices.ContainsFunc(r.Links, func(l *Link) bool { return l.outageCount() > 0 || l.Verdict.isOutage() })
+	return r.Visit().Tone == "bad" || slices.ContainsFunc(r.Links, func(l *Link) bool { return l.outageCount() > 0 || l.Verdict.isOutage() })
 }
 
 // recent is how old the end of a record may be, and still be spoken of as now.

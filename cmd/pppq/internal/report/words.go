@@ -97,7 +97,11 @@ func seconds(s float64) string { return figure.Duration(time.Duration(s * float6
 
 func (l *Link) when(t time.Time) string { return t.In(l.zone).Format(time.DateTime) }
 
-func sentence(text string) string { return strings.TrimSuffix(text, ".") + "." }
+// sentence is a cause without its advice, which the table of outages has.
+func sentence(cause string) string {
+	cause, _, _ = strings.Cut(cause, "; check ")
+	return strings.TrimSuffix(cause, ".") + "."
+}
 
 // Account is the paragraphs under the headline.
 func (l *Link) Account() []string {

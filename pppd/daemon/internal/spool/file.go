@@ -20,9 +20,14 @@ var errNearlyFull = errors.New("the disk is nearly full")
 // A File appends records to a path. It follows the path when the file is
 // rotated, and never takes the last of a disk, nor leaves half a record.
 type File struct {
+	// IsText has half a line ended, as a power cut leaves it, before a record follows it.
+	IsText bool
+
 	path string
 	perm fs.FileMode
 	f    *os.File
+	// opened is set until the first write to f.
+	opened bool
 }
 
 // OpenFile finds out whether path can be appended to. The File is of use even if
@@ -49,6 +54,7 @@ func (f *File) open() (fs.FileInfo, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.opened = true
 	return f.f.Stat()
 }
 
@@ -61,6 +67,13 @@ func (f *File) Write(record []byte) (int, error) {
 	if before.Mode().IsRegular() && f.nearlyFull() {
 		return 0, errNearlyFull
 	}
+	if f.opened && f.IsText && before.Mode().IsRegular() && endsInMidLine(f.path, before.Size()) {
+		_, _ = f.f.WriteString("\n") // if that fails, so does the record
+		if now, err := f.f.Stat(); err == nil {
+			before = now
+		}
+	}
+	f.opened = false
 	n, err := f.f.Write(record)
 	if err != nil && n > 0 && before.Mode().IsRegular() {
 		// Cut only our own bytes: another daemon may share the file.
@@ -69,6 +82,17 @@ func (f *File) Write(record []byte) (int, error) {
 		}
 	}
 	return n, err
+}
+
+func endsInMidLine(path string, size int64) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var last [1]byte
+	_, err = file.ReadAt(last[:], size-1)
+	return err == nil && last[0] != '\n'
 }
 
 func (f *File) nearlyFull() bool {

@@ -13,9 +13,10 @@ const (
 	minMRU        = 128 // below this, control packets no longer fit
 	minPeriod     = 100 * time.Millisecond
 	defaultPeriod = 5 * time.Second
-	// loopLimit is how often our own Magic-Number must come back before chance
-	// is ruled out (RFC 1661 §6.4).
-	loopLimit = 3
+	// loopLimit is how often our own Magic-Number must come back before we take
+	// the line for a loop (RFC 1661 §6.4). It is pppd's number: a terminal at the far
+	// end may echo for a moment before PPP starts there.
+	loopLimit = 10
 )
 
 // negotiator is LCP's fsm.Options.

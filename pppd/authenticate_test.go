@@ -399,3 +399,40 @@ func TestRequiringWithoutSecretsIsAnError(t *testing.T) {
 		t.Error("guests need no secret")
 	}
 }
+
+func TestSuccessIsRepeatedUntilANetworkAnswers(t *testing.T) {
+	play(t, func(s *script) {
+		s.server(pppd.AuthCHAP).open("")
+		c := s.passCHAP("b")
+		for range 2 {
+			if again := s.expect(chap, success); again.id != c.id {
+				s.t.Errorf("Success for %d, want %d", again.id, c.id)
+			}
+		}
+		s.drain(ipcp)
+		s.openIPCP()
+		s.drain(chap)
+		s.expectNone(chap)
+	})
+}
+
+func TestWhatWeLackIsNamed(t *testing.T) {
+	for method, name := range map[string]string{wantEAP: "EAP, which pppq lacks", wantMSv1: "MS-CHAP version 1, which pppq lacks"} {
+		play(t, func(s *script) {
+			s.cfg.Auth.Password = new(password)
+			s.start()
+			s.ackLCP()
+			s.ask(lcp, method, confNak, wantMD5)
+			s.agree(lcp, "")
+			s.send(lcp, termReq, "peer refused to authenticate")
+			s.wantEnd(pppd.ReasonNegotiation, name, "keep pppd")
+		})
+	}
+	play(t, func(s *script) {
+		s.cfg.Compression.DeflateSend = 15
+		s.open("")
+		s.send(0x80fd, confReq, "\x12\x06\x01\x00\x00\x40")
+		s.send(lcp, termReq, "")
+		s.wantEnd(pppd.ReasonNegotiation, "MPPE, which pppq lacks")
+	})
+}

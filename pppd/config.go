@@ -92,6 +92,8 @@ type IPCPConfig struct {
 	Local, Remote netip.Addr
 	// AcceptLocal and AcceptRemote let the peer overrule those addresses.
 	AcceptLocal, AcceptRemote bool
+	// Fallback is our address if there is no Local, and the peer gives us none.
+	Fallback netip.Addr
 	// StandIn is taken for the address of a peer that names none, when there is
 	// no Remote either. The peer never sees it.
 	StandIn netip.Addr
@@ -117,7 +119,9 @@ type IPV6CPConfig struct {
 	Local, Remote netip.Addr
 	// AcceptLocal and AcceptRemote let the peer overrule those identifiers.
 	AcceptLocal, AcceptRemote bool
-	Limits                    fsm.Limits
+	// NoSend leaves our identifier out of our requests.
+	NoSend bool
+	Limits fsm.Limits
 }
 
 // CompressionConfig is what to ask for and accept. The zero value is none.
@@ -219,7 +223,7 @@ func (c *Config) check() error {
 		return errors.New("pppd: the line rate and the echo period cannot be negative")
 	case !limited(c.LCP.Limits) || !c.IPCP.Disabled && !limited(c.IPCP.Limits) || c.IPV6CP.Enabled && !limited(c.IPV6CP.Limits):
 		return errors.New("pppd: each protocol needs a restart time and a configure limit; start from DefaultConfig")
-	case slices.ContainsFunc(slices.Concat([]netip.Addr{ip.Local, ip.Remote, ip.StandIn}, ip.DNS[:], ip.WINS[:]), netip.Addr.Is6):
+	case slices.ContainsFunc(slices.Concat([]netip.Addr{ip.Local, ip.Remote, ip.StandIn, ip.Fallback}, ip.DNS[:], ip.WINS[:]), netip.Addr.Is6):
 		return errors.New("pppd: IPCP's addresses and name servers must be IPv4")
 	case c.IPV6CP.Local.Is4() || c.IPV6CP.Remote.Is4():
 		return errors.New("pppd: IPV6CP's identifiers must be in IPv6 form, such as ::1")

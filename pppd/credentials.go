@@ -112,7 +112,7 @@ func (c credentials) Required() []AuthMethod {
 func (c credentials) Offered() []AuthMethod {
 	return slices.DeleteFunc(slices.Clone(auth.Methods), func(m AuthMethod) bool {
 		return c.Refuse&m != 0 || c.Password == nil && !slices.ContainsFunc(c.secrets(m), func(s Secret) bool {
-			return matches(s.Client, c.User) && (m != AuthPAP && c.RemoteName == "" || matches(s.Server, c.RemoteName))
+			return matches(s.Client, c.User) && (c.RemoteName == "" || matches(s.Server, c.RemoteName))
 		})
 	})
 }
@@ -133,6 +133,16 @@ func (c credentials) OwnSecret(method AuthMethod, server string) (string, bool) 
 		return *c.Password, true
 	}
 	s, ok := c.lookUp(method, c.User, cmp.Or(c.RemoteName, server))
+	if !ok && method == AuthPAP && c.RemoteName == "" {
+		// A PAP server gives no name, so a line for any will do.
+		for _, client := range []string{c.User, "*"} {
+			for _, s := range c.secrets(method) {
+				if s.Client == client {
+					return s.Password, true
+				}
+			}
+		}
+	}
 	return s.Password, ok
 }
 

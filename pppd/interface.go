@@ -2,6 +2,7 @@ package pppd
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"pppq/pppd/internal/bundle"
@@ -41,6 +42,8 @@ const queueLimit = 128
 type Interface struct {
 	host  Host
 	queue *queue.Flows
+	// widenPassword is the form of the MS-CHAPv2 password to try next.
+	widenPassword atomic.Bool
 
 	mu      sync.Mutex
 	verdict quality.Verdict // as the last call left it

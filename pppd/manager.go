@@ -41,7 +41,9 @@ func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
 		return nil, err
 	}
 	m := &manager{wire: wire.New(cfg.forWire(lineBaud)), bundle: b, iface: iface}
-	m.session = session.New(cfg.forSession(), m.wire, m)
+	sessionConfig := cfg.forSession()
+	sessionConfig.Auth.WidenPassword = &iface.widenPassword
+	m.session = session.New(sessionConfig, m.wire, m)
 	m.repair.Stage = stage.New(cfg.forRepair(lineBaud), m.wire, b)
 	onRecord := cfg.OnRecord
 	cfg.OnRecord = func(r control.Record) {

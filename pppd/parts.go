@@ -82,12 +82,12 @@ func (c Config) forBundle(iface *Interface) bundle.Config {
 	if ip := c.IPCP; !ip.Disabled {
 		b.IPv4 = &bundle.IPv4Config{StandIn: ip.StandIn, Limits: ip.Limits, Config: ipcp.Config{
 			Local: ip.Local, Remote: ip.Remote, AcceptLocal: ip.AcceptLocal, AcceptRemote: ip.AcceptRemote,
-			NoRemote: ip.NoRemote, AskDNS: ip.AskDNS, DNS: ip.DNS, WINS: ip.WINS,
+			Fallback: ip.Fallback, NoRemote: ip.NoRemote, AskDNS: ip.AskDNS, DNS: ip.DNS, WINS: ip.WINS,
 		}}
 	}
 	if ip := c.IPV6CP; ip.Enabled {
 		b.IPv6 = &bundle.IPv6Config{Optional: ip.Optional, Limits: ip.Limits, Config: ipv6cp.Config{
-			Local: ip.Local, Remote: ip.Remote, AcceptLocal: ip.AcceptLocal, AcceptRemote: ip.AcceptRemote,
+			Local: ip.Local, Remote: ip.Remote, AcceptLocal: ip.AcceptLocal, AcceptRemote: ip.AcceptRemote, NoSend: ip.NoSend,
 		}}
 	}
 	if z.DeflateReceive > 0 || z.DeflateSend > 0 {

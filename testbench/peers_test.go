@@ -26,7 +26,7 @@ const (
 	exitWeUnproven   = 19
 
 	sharedSecret = "two words #7"
-	secretsFile  = "board gw '" + sharedSecret + "' *\ngw board other-way *\n"
+	secretsFile  = "board gw '" + sharedSecret + "' *\ngw board other-way *\numlaut gw pässword *\n"
 	dnsA, dnsB   = "198.51.100.53", "203.0.113.53"
 )
 
@@ -121,6 +121,20 @@ func TestGuestPppdAuthenticationDNSAndIPv6(t *testing.T) {
 			t.Run(name, f)
 		}
 	}
+
+	// pppd hashes each byte of such a password as one character.
+	run("pppd's password is not ASCII", func(t *testing.T) {
+		d, _ := p.call(t, aToB+" name gw require-mschap-v2", "noipdefault user umlaut")
+		d.AwaitUp()
+	})
+	run("our password is not ASCII", func(t *testing.T) {
+		d, _ := p.call(t, aToB+" user umlaut persist", "name gw require-mschap-v2")
+		d.AwaitLog("the next call tries the other way")
+		putFile(t, p.guest.Share, strconv.Itoa(p.calls+1)+".options", "name gw require-mschap-v2 noipdefault")
+		putFile(t, p.guest.Share, strconv.Itoa(p.calls+1)+".go", "")
+		p.calls++
+		d.AwaitUp()
+	})
 
 	const client = " name board remotename gw "
 	for _, method := range []string{"pap", "chap", "mschap-v2"} {

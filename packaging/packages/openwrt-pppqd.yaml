@@ -17,5 +17,7 @@ contents:
   - { src: stage/packaging/pppq-takeover, dst: /usr/sbin/pppq-takeover }
   - { src: stage/packaging/openwrt/pppqd.init, dst: /etc/init.d/pppqd }
   - { src: stage/packaging/openwrt/pppqd.config, dst: /etc/config/pppqd, type: config|noreplace }
+  - { src: stage/packaging/openwrt/netifd-proto, dst: /lib/netifd/proto/pppq.sh }
+  - { src: stage/packaging/openwrt/netifd-event, dst: /lib/netifd/pppq-event }
   - { src: stage/LICENSE, dst: /usr/share/pppqd/LICENSE }
   - { src: NOTICES.pppqd, dst: /usr/share/pppqd/NOTICES }

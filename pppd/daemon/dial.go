@@ -85,8 +85,6 @@ func (s *scriptDialler) open(ctx context.Context) (line *transport.Line, err err
 		status = exitPty
 		sh, command := s.shell(l.Pty)
 		line, err = transport.OpenCommand(sh, command, l.Port.Speed, s.opt.ChildTimeout)
-	case l.Socket != "":
-		line, err = transport.OpenSocket(ctx, l.Socket)
 	case l.NoTTY:
 		line, err = transport.OpenStdio()
 	default:
@@ -104,14 +102,18 @@ func (s *scriptDialler) open(ctx context.Context) (line *transport.Line, err err
 	return line, nil
 }
 
-// openDevice waits for a missing device under persist. That is no failed call,
-// so maxfail does not count it, unless a script could bring the device back.
+// openDevice waits for a missing device or server under persist. That is no failed
+// call, so maxfail does not count it, unless a script could bring the device back.
 func (s *scriptDialler) openDevice(ctx context.Context) (*transport.Line, error) {
 	path, cfg := s.opt.Line.Device, s.opt.Line.Port
 	cfg.LockDir = runDir("/var/lock")
 	open, poll := func() (*transport.Line, error) { return transport.OpenPort(path, cfg) }, devicePoll
 	if serialio.IsServer(path) {
 		open, poll = func() (*transport.Line, error) { return transport.OpenServer(ctx, path, cfg) }, serverPoll
+	}
+	if address := s.opt.Line.Socket; address != "" {
+		path, poll = address, serverPoll
+		open = func() (*transport.Line, error) { return transport.OpenSocket(ctx, address) }
 	}
 	var lastMissing time.Time
 	began, limit := time.Now(), s.deviceWait()

@@ -166,7 +166,7 @@ func (n *network) up(agreed pppd.Network) error {
 		return fmt.Errorf("IPv6 needs an MTU of %d, and the peer takes only %d", options.MinIPv6MTU, agreed.MTU)
 	}
 	standingBy := f.addressed
-	if standingBy && (f.Local != agreed.Local || f.Remote != agreed.Remote) {
+	if standingBy && (f == &n.ipv6 || f.Local != agreed.Local || f.Remote != agreed.Remote) {
 		n.readdress(f, agreed)
 	}
 	if err := n.address(f, agreed); err != nil {
@@ -216,6 +216,13 @@ func (n *network) proceed() error {
 		if !f.addressed || f.announced {
 			continue
 		}
+		if f == &n.ipv6 {
+			// The kernel solicits a router as soon as there is an address. If the
+			// interface were still down, it would try again only after 4 s.
+			if err := errors.Join(n.tun.Up(), n.tun.AddAddress(f.Local, f.Remote)); err != nil {
+				return err
+			}
+		}
 		if err := n.enable(f); err != nil {
 			return err
 		}
@@ -245,8 +252,10 @@ func (n *network) address(f *family, agreed pppd.Network) error {
 	if err := n.tun.SetMTU(agreed.MTU); err != nil {
 		return err
 	}
-	if err := n.tun.AddAddress(agreed.Local, agreed.Remote); err != nil {
-		return err
+	if f == &n.ipv4 { // IPv6 waits for proceed
+		if err := n.tun.AddAddress(agreed.Local, agreed.Remote); err != nil {
+			return err
+		}
 	}
 	f.Network, f.addressed = agreed, true
 	return nil

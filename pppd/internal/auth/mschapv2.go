@@ -39,8 +39,23 @@ func (MSCHAPv2) verify(_ uint8, challenge, value []byte, name, secret string) (s
 	if len(value) != responseLen {
 		return "", false
 	}
-	nt, proof := generateResponses(challenge, value[:challengeLen], name, secret)
-	return proof, subtle.ConstantTimeCompare(nt, value[ntResponseAt:flagsAt]) == 1
+	for _, form := range []string{secret, Widened(secret)} {
+		nt, proof := generateResponses(challenge, value[:challengeLen], name, form)
+		if subtle.ConstantTimeCompare(nt, value[ntResponseAt:flagsAt]) == 1 {
+			return proof, true
+		}
+	}
+	return "", false
+}
+
+// Widened takes each byte of a password for one character. pppd and lwIP hash that
+// form, where Windows hashes the characters that UTF-8 stands for (RFC 2759 §8.3).
+func Widened(password string) string {
+	var runes []rune
+	for _, c := range []byte(password) {
+		runes = append(runes, rune(c))
+	}
+	return string(runes)
 }
 
 func (MSCHAPv2) failure() string {
@@ -86,15 +101,11 @@ func challengeHash(peerChallenge, authenticatorChallenge []byte, name string) []
 
 // ntPasswordHash is §8.3. A password that is not UTF-8 is taken as Latin-1.
 func ntPasswordHash(password string) []byte {
-	runes := []rune(password)
 	if !utf8.ValidString(password) {
-		runes = runes[:0]
-		for _, c := range []byte(password) {
-			runes = append(runes, rune(c))
-		}
+		password = Widened(password)
 	}
 	var unicode []byte
-	for _, unit := range utf16.Encode(runes) {
+	for _, unit := range utf16.Encode([]rune(password)) {
 		unicode = binary.LittleEndian.AppendUint16(unicode, unit)
 	}
 	return md4Sum(unicode)

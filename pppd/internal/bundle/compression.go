@@ -8,6 +8,7 @@ import (
 	"pppq/hdlc"
 	"pppq/lcp/fsm"
 	"pppq/pppd/internal/ccp"
+	"pppq/pppd/internal/explain"
 	"pppq/pppd/internal/vj"
 	"pppq/pppd/internal/wire"
 )
@@ -15,6 +16,8 @@ import (
 // compression is two stages of a packet's way: VJ (RFC 1144), which IPCP
 // negotiates, and below it Deflate (RFC 1979), which CCP does.
 type compression struct {
+	askedMPPE bool // by the peer
+
 	b            *Bundle
 	vjOptions    vj.Options
 	compressor   *vj.Compressor   // nil unless agreed
@@ -127,6 +130,7 @@ func (c *compression) stop() {
 // receive gets only CCP's own packets, as expand has dealt with the others.
 func (c *compression) receive(_ hdlc.Protocol, info []byte) {
 	if p, err := fsm.ParsePacket(info); err == nil && c.b.running {
+		c.askedMPPE = c.askedMPPE || explain.AsksForMPPE(p)
 		c.ccp.Receive(c.b.now, p)
 	}
 }

@@ -228,7 +228,9 @@ func (n *network) fail(c *explain.Cause) {
 
 // Facts says how the network protocols stand, to explain the end of a call.
 func (b *Bundle) Facts(now time.Time) (facts explain.Networks) {
+	facts.AskedMPPE = b.compression.askedMPPE
 	for _, n := range b.networks {
+		facts.PeerSpoke = facts.PeerSpoke || n.peerSpoke || n.peerAnswered
 		facts.WasUp = facts.WasUp || n.wasUp || n.closedForQuality
 		if n.version == 4 {
 			facts.IPv4 = explain.IPv4{

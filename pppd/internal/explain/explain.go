@@ -161,6 +161,9 @@ func terminated(f Facts, text string) *Cause {
 
 // WithHint adds to a cause what the moment of the peer's going suggests.
 func WithHint(f Facts, c *Cause) *Cause {
+	if lacked := lack(f, c); lacked != nil {
+		return lacked
+	}
 	hinted, ipv4, ipv6 := *c, f.Networks.IPv4, f.Networks.IPv6
 	switch {
 	case c.Reason == AuthFailed || c.Reason == PeerAuthFailed || c.Reason == Loopback:

@@ -37,12 +37,17 @@ func LastWords(text []byte) string {
 type Heard struct {
 	// AskedAuth means that the peer has asked us to authenticate.
 	AskedAuth bool
+	// lackedMethod is the method that it asked for last, if we lack that.
+	lackedMethod string
 
 	octets, high, printable, escapes int    // high octets have bit 7 set
 	sample                           []byte // the first octets of the call
 	frames, damaged                  int
 	requests, answers                int // LCP's Configure packets
 }
+
+// Reset forgets all but what the peer asked of authentication.
+func (h *Heard) Reset() { *h = Heard{AskedAuth: h.AskedAuth, lackedMethod: h.lackedMethod} }
 
 // AddOctets takes one read from the line.
 func (h *Heard) AddOctets(p []byte, keepSample bool) {
@@ -76,7 +81,9 @@ func (h *Heard) AddFrame(f hdlc.Frame) {
 	case p.Code == fsm.ConfigureRequest:
 		h.requests++
 		opts, _ := fsm.ParseOptions(p.Data)
-		h.AskedAuth = h.AskedAuth || slices.ContainsFunc(opts, isAuthOption)
+		if i := slices.IndexFunc(opts, isAuthOption); i >= 0 {
+			h.AskedAuth, h.lackedMethod = true, lackedMethod(opts[i])
+		}
 	case p.Code <= fsm.ConfigureReject:
 		h.answers++
 	}

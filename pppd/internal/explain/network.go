@@ -15,8 +15,12 @@ import (
 type Networks struct {
 	// WasUp means that one has carried IP in this call, or was closed for bad quality.
 	WasUp bool
-	IPv4  IPv4
-	IPv6  IPv6
+	// PeerSpoke means that the peer has answered one, and so is past authentication.
+	PeerSpoke bool
+	// AskedMPPE means that it has asked for encryption.
+	AskedMPPE bool
+	IPv4      IPv4
+	IPv6      IPv6
 }
 
 // IPv4 is how IPCP stands.

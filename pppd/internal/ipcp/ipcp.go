@@ -3,6 +3,7 @@
 package ipcp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -34,6 +35,8 @@ type Rules interface {
 type Config struct {
 	// Local and Remote are the zero Addr if the peer is to name them.
 	Local, Remote netip.Addr
+	// Fallback, if valid, is our address when there is no Local and the peer gives none.
+	Fallback netip.Addr
 	// AcceptLocal and AcceptRemote let the peer overrule them.
 	AcceptLocal, AcceptRemote bool
 	// NoRemote uses Remote even if the peer does not agree.
@@ -104,7 +107,13 @@ func (o *Options) Nak(hints []fsm.Option) error {
 // Reject implements fsm.Options.
 func (o *Options) Reject(refused []fsm.Option) error {
 	for _, opt := range refused {
-		o.rejected = o.rejected || opt.Type == optAddress
+		switch {
+		case opt.Type != optAddress:
+		case !o.local.IsValid() && o.cfg.Fallback.IsValid(): // it refused only to choose one for us
+			o.local = o.cfg.Fallback
+		default:
+			o.rejected = true
+		}
 		o.servers.reject(opt.Type)
 	}
 	if o.rejected {
@@ -193,6 +202,7 @@ func (o *Options) Dispute() error {
 // Addresses returns the two ends' addresses, once IPCP is open. The peer's is
 // the zero Addr if it has none.
 func (o *Options) Addresses() (local, remote netip.Addr, err error) {
+	o.local = cmp.Or(o.local, o.cfg.Fallback)
 	// Some modems claim the very address that they give us.
 	if remote = o.claimed; !remote.IsValid() || remote == o.local {
 		remote = o.cfg.Remote

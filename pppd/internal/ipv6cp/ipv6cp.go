@@ -66,12 +66,15 @@ type Config struct {
 	Local, Remote netip.Addr
 	// AcceptLocal and AcceptRemote let the peer overrule them.
 	AcceptLocal, AcceptRemote bool
+	// NoSend leaves our identifier out of our requests.
+	NoSend bool
 }
 
 // Options is IPV6CP's fsm.Options.
 type Options struct {
 	first                   identifier // ours, as each negotiation begins
 	fixedLocal, fixedRemote bool
+	noSend                  bool
 
 	local     identifier
 	rejected  bool       // the peer will not discuss ours
@@ -86,7 +89,7 @@ func (o *Options) Configure(cfg Config) {
 	local, remote := identifierOf(cfg.Local), identifierOf(cfg.Remote)
 	*o = Options{
 		first: cmp.Or(local, o.first, random()), suggested: cmp.Or(remote, o.suggested, random()),
-		fixedLocal: local != 0 && !cfg.AcceptLocal, fixedRemote: remote != 0 && !cfg.AcceptRemote,
+		fixedLocal: local != 0 && !cfg.AcceptLocal, fixedRemote: remote != 0 && !cfg.AcceptRemote, noSend: cfg.NoSend,
 	}
 	o.Reset()
 }
@@ -96,7 +99,7 @@ func (o *Options) Reset() { o.local, o.rejected = o.first, false }
 
 // Request implements fsm.Options.
 func (o *Options) Request() []fsm.Option {
-	if o.rejected {
+	if o.rejected || o.noSend {
 		return nil
 	}
 	return []fsm.Option{o.local.option()}

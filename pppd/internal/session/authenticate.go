@@ -2,7 +2,9 @@ package session
 
 import (
 	"errors"
+	"sync/atomic"
 	"time"
+	"unicode/utf8"
 
 	"pppq/hdlc"
 	"pppq/internal/escape"
@@ -51,6 +53,9 @@ type AuthConfig struct {
 	Name, User string
 	// PAP and CHAP hold each protocol's timers.
 	PAP, CHAP auth.Config
+	// WidenPassword chooses the form of an MS-CHAPv2 password that is not ASCII.
+	// A refusal turns it over, for the next call. It may be nil.
+	WidenPassword *atomic.Bool
 	// OnAuth, if set, is told when the peer has proved a name, and when that lapses.
 	OnAuth func(peerName string, up bool)
 }
@@ -79,6 +84,9 @@ type authentication struct {
 	peer       Peer
 	peerProved bool // and OnAuth has been told
 	password   redact.Password
+	// passwordHasForms means that widening would change our MS-CHAPv2 password.
+	passwordHasForms bool
+	success          chapSuccess
 }
 
 type role struct {
@@ -110,7 +118,7 @@ func (a *authentication) eachRole(yield func(*role) bool) {
 
 func (a *authentication) deadline() (t time.Time) {
 	for r := range a.eachRole {
-		t = instant.Earliest(t, r.Deadline())
+		t = instant.Earliest(t, r.Deadline(), a.success.due)
 	}
 	return t
 }
@@ -155,7 +163,13 @@ func (s *Session) newRole(
 	cfg = s.hurried(cfg)
 	cfg.Name = name
 	cfg.Secret = func(peer string) (string, bool) { return secret(method, peer) }
-	cfg.Send = func(p fsm.Packet) time.Duration { return s.line.SendControl(s.now, r.protocol(), p) }
+	cfg.Send = func(p fsm.Packet) time.Duration {
+		wait := s.line.SendControl(s.now, r.protocol(), p)
+		if r.protocol() == hdlc.CHAP && p.Code == auth.Success && s.phase == control.PhaseAuthenticate {
+			s.auth.success = chapSuccess{packet: p, due: s.now.Add(wait + cfg.Restart), left: cfg.MaxRequests}
+		}
+		return wait
+	}
 	r.Role = start(method, cfg)
 	return r
 }
@@ -174,6 +188,12 @@ func (s *Session) peerSecret(method auth.Method, name string) (string, bool) {
 
 func (s *Session) ownSecret(method auth.Method, server string) (string, bool) {
 	secret, ok := s.cfg.Auth.Credentials.OwnSecret(method, server)
+	if widen := s.cfg.Auth.WidenPassword; method == auth.MethodMSCHAPv2 && widen != nil && utf8.ValidString(secret) {
+		s.auth.passwordHasForms = auth.Widened(secret) != secret
+		if widen.Load() {
+			secret = auth.Widened(secret)
+		}
+	}
 	if method != auth.MethodPAP {
 		return secret, ok
 	}
@@ -192,6 +212,7 @@ func (s *Session) receiveAuthentication(protocol hdlc.Protocol, p fsm.Packet) {
 }
 
 func (s *Session) tickAuthentication() {
+	s.repeatSuccess()
 	for r := range s.auth.eachRole {
 		if instant.Due(s.now, r.Deadline()) {
 			r.Tick(s.now)
@@ -247,7 +268,13 @@ func (s *Session) failAuthentication(r *role, err error) {
 	if refusal, ok := errors.AsType[*auth.RefusedError](err); ok {
 		err = &auth.RefusedError{Message: string(s.auth.password.Conceal([]byte(refusal.Message)))}
 	}
-	s.HangUp(explain.ClientFailed(*r.facts(), err))
+	cause := explain.ClientFailed(*r.facts(), err)
+	if _, refused := errors.AsType[*auth.RefusedError](err); refused && s.auth.passwordHasForms {
+		widen := s.cfg.Auth.WidenPassword
+		widen.Store(!widen.Load())
+		cause.Advice += "; servers differ in how they read a password that is not ASCII, and with persist the next call tries the other way"
+	}
+	s.HangUp(cause)
 }
 
 func (s *Session) stopAuthentication() {

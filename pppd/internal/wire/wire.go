@@ -173,7 +173,7 @@ func (w *Wire) Open(now time.Time, ours, theirs lcp.Options) {
 // Close undoes Open, as LCP leaves the Opened state.
 func (w *Wire) Close() {
 	w.open, w.Reports, w.mux.probe.Info = false, nil, nil
-	w.Heard = explain.Heard{AskedAuth: w.Heard.AskedAuth}
+	w.Heard.Reset()
 	w.setFraming(lcp.Defaults(), lcp.Defaults())
 }
 

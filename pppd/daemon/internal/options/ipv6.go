@@ -23,6 +23,7 @@ var ipv6Options = slices.Concat([]option{
 	opt("ipv6 LOCAL,REMOTE", "The interface identifiers, as in ::a1,::b2. Either may be left out. Implies +ipv6.", setIdentifiers).adding(),
 	opt("ipv6cp-accept-local", "Let the peer overrule our identifier.", do(func(o *Options) { o.Link.IPV6CP.AcceptLocal = true })),
 	opt("ipv6cp-accept-remote", "Let the peer overrule its own identifier.", do(func(o *Options) { o.Link.IPV6CP.AcceptRemote = true })),
+	opt("ipv6cp-nosend", "Do not tell the peer our identifier.", do(func(o *Options) { o.Link.IPV6CP.NoSend = true })),
 	opt("ipv6cp-use-ipaddr", "Make the identifiers from the IPv4 addresses that were given. Implies +ipv6.",
 		do(func(o *Options) { wantIPv6(o); o.identifiersFromIPv4 = true })),
 	opt("ipv6cp-use-persistent", "Make our identifier from an Ethernet address of this machine. Implies +ipv6.",

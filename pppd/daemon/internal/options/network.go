@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 
 	"pppq/lcp/fsm"
+	"pppq/pppd/daemon/internal/secrets"
 )
 
 // maxMetric leaves room above for a demoted route.
@@ -18,8 +20,8 @@ const maxMetric = 100_000_000
 var networkOptions = slices.Concat([]option{
 	opt("LOCAL:REMOTE", "The IPv4 addresses or host names of the two ends. One that is left out, or is 0.0.0.0, comes from the peer.",
 		setAddresses).matching(func(word string) bool { return strings.Contains(word, ":") }).adding(),
-	opt("noipdefault", "Take our address from the peer unless one is given. This is always so: the host's own address is never proposed.",
-		do(func(*Options) {})),
+	opt("noipdefault", "If no address is given and the peer assigns none, fail, and do not take the one that /etc/hosts has for this host.",
+		do(func(o *Options) { o.noHostAddress = true })),
 	opt("ipcp-accept-local", "Let the peer overrule our address.", do(func(o *Options) { o.Link.IPCP.AcceptLocal = true })),
 	opt("ipcp-accept-remote", "Let the peer overrule its own address.", do(func(o *Options) { o.Link.IPCP.AcceptRemote = true })),
 	opt("noremoteip", "Do without an address for the peer, and do not hold it to one that is given.", do(func(o *Options) { o.Link.IPCP.NoRemote = true })),
@@ -96,5 +98,12 @@ func server(pair func(*Options) *[2]netip.Addr) setter {
 		servers := pair(o)
 		*servers = [2]netip.Addr{cmp.Or(servers[1], addr), addr}
 		return err
+	}
+}
+
+func (o *Options) settleHostAddress() {
+	name, _ := os.Hostname()
+	if own := secrets.Resolve(name); !o.noHostAddress && own.Is4() && own.IsGlobalUnicast() {
+		o.Link.IPCP.Fallback = own
 	}
 }

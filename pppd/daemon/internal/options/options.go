@@ -79,6 +79,7 @@ type Options struct {
 	identifiersFromIPv4, identifierFromMAC bool
 	identifierFromNumber                   bool
 	noVJ, noCCP                            bool
+	noHostAddress                          bool
 	holdoffGiven                           bool
 }
 
@@ -166,6 +167,7 @@ func (o *Options) settle() error {
 	// As in pppd, mru limits what we send too.
 	o.Link.MTU = min(cmp.Or(o.Link.MTU, o.Link.LCP.MRU), o.Link.LCP.MRU)
 	o.settleRoutes()
+	o.settleHostAddress()
 	o.settleAuth()
 	o.settleCompression()
 	return cmp.Or(o.settleModem(), o.settleIPv6(), o.settleQuality(), o.settleRepair())

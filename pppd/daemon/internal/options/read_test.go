@@ -226,3 +226,9 @@ func TestOddValuesThatPppdAccepts(t *testing.T) {
 		t.Errorf("warned of %s", warned)
 	}
 }
+
+func TestPrecompiledFilter(t *testing.T) {
+	const outboundOnly = "# outbound\n4\n48 0 0 0\n21 0 1 1\n6 0 0 65535\n6 0 0 0\n"
+	active := mustRead(t, files{"filter": outboundOnly}, "precompiled-active-filter /etc/ppp/filter").Traffic.Active
+	equal(t, "outbound, inbound", [2]bool{active([]byte{0x45}, true), active([]byte{0x45}, false)}, [2]bool{true, false})
+}

@@ -137,6 +137,7 @@ var harmlessOptions = slices.Concat(
 	each(harmless, "a frame whose check sequence holds is accepted with or without its control characters", "receive-all"),
 	each(harmless, "the old IP-Addresses option of RFC 1172 is never sent", "ipcp-no-addresses"),
 	each(harmless, "on Linux a point-to-point address always has a 32-bit mask", "netmask MASK"),
+	each(harmless, "the peer never has to name an interface identifier", "ipv6cp-noremote"),
 	each(harmless, "WINS servers are never asked for", "usepeerwins"),
 	each(harmless, "the kernel's PPP driver is not used", "kdebug N"),
 	each(harmless, "the daemon is never setuid, so no option is privileged", "privgroup GROUP"),

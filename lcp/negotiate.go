@@ -108,6 +108,9 @@ func (n *negotiator) Nak(hints []fsm.Option) error {
 
 func (n *negotiator) Reject(refused []fsm.Option) error {
 	for _, opt := range refused {
+		if opt.Type == optMagic && n.loops > 0 { // our own Nak, turned into a Reject by Max-Failure
+			return ErrLooped
+		}
 		n.drop(opt.Type)
 	}
 	return nil

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pppq/serialio"
+	"pppq/testbench/internal/rig"
 )
 
 // facts are what a user can observe, by name.
@@ -290,7 +291,7 @@ func (r *run) hasExited() bool {
 
 // until polls, and returns errExited if the daemon ends first.
 func (r *run) until(what string, done func() bool) error {
-	for start := time.Now(); time.Since(start) < 25*time.Second; /*TMP*/ time.Sleep(pollInterval) {
+	for start := time.Now(); time.Since(start) < rig.Patience; time.Sleep(pollInterval) {
 		exited := r.daemon != nil && r.hasExited()
 		if done() {
 			return nil

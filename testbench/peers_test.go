@@ -128,7 +128,7 @@ func TestGuestPppdAuthenticationDNSAndIPv6(t *testing.T) {
 		d.AwaitUp()
 	})
 	run("our password is not ASCII", func(t *testing.T) {
-		d, _ := p.call(t, aToB+" user umlaut persist", "name gw require-mschap-v2")
+		d, _ := p.call(t, aToB+" user umlaut", "name gw require-mschap-v2")
 		d.AwaitLog("the next call tries the other way")
 		putFile(t, p.guest.Share, strconv.Itoa(p.calls+1)+".options", "name gw require-mschap-v2 noipdefault")
 		putFile(t, p.guest.Share, strconv.Itoa(p.calls+1)+".go", "")

@@ -5,6 +5,8 @@ package daemon
 import (
 	"context"
 	"time"
+
+	"pppq/pppd/internal/explain"
 )
 
 // minCall keeps calls that fail at once from spinning under "holdoff 0".
@@ -19,7 +21,8 @@ func (d *daemon) keepCalling() exitStatus {
 		}
 		began := time.Now()
 		c := &call{d: d}
-		status := statusOf(c.run())
+		err := c.run()
+		status := statusOf(err)
 		failures++
 		if c.wasUp {
 			failures = 0
@@ -29,6 +32,8 @@ func (d *daemon) keepCalling() exitStatus {
 			return exitSignal
 		case d.stages.order != nil:
 			failures = 0
+			continue
+		case !d.opt.Persist && failures == 1 && !d.onStdio && !d.stages.quitting && explain.DeservesAnotherCall(err):
 			continue
 		case !d.opt.Persist || status == exitOptions || d.host.isLost() || d.onStdio && status == exitHangup:
 			return status

@@ -5,13 +5,15 @@ package daemon
 import (
 	"time"
 
+	"github.com/sirupsen/logrus"
+
 	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/rttfile"
 )
 
 // roundTripKeeper writes lcp-rtt-file. As a plugin it cannot hold up the link.
-func (d *daemon) roundTripKeeper() Plugin {
-	path, failing := d.opt.RTTFile, false
+func roundTripKeeper(path string, log logrus.FieldLogger) Plugin {
+	failing := false
 	if path == "" {
 		return Plugin{}
 	}
@@ -31,7 +33,7 @@ func (d *daemon) roundTripKeeper() Plugin {
 		}
 		err := rttfile.Append(path, rttfile.Entry{Time: r.Time, Period: seconds(r.Period.Duration), Delay: seconds(*trip.Delay), Lost: lost})
 		if err != nil && !failing {
-			d.log.Warnf("lcp-rtt-file: %v; the link goes on without it until it can be written", err)
+			log.Warnf("lcp-rtt-file: %v; the link goes on without it until it can be written", err)
 		}
 		failing, lost = err != nil, 0
 	}}

@@ -33,7 +33,7 @@ func (d *daemon) setUp(plugins []Plugin) error {
 		}
 	}
 	d.describeOptions()
-	if err := d.install(append(plugins, d.roundTripKeeper())); err != nil {
+	if err := d.install(append(plugins, roundTripKeeper(d.opt.RTTFile, d.log))); err != nil {
 		return err
 	}
 	d.openFiles()

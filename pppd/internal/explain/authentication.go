@@ -48,6 +48,15 @@ func ServerFailed(r Role, err error) *Cause {
 	return c
 }
 
+// OtherPasswordForm ends the advice when an MS-CHAPv2 password that has two forms is refused.
+const OtherPasswordForm = "; servers differ in how they read a password that is not ASCII, and the next call tries the other way"
+
+// DeservesAnotherCall reports whether a call failed on a guess that the next will not make.
+func DeservesAnotherCall(err error) bool {
+	c, ok := errors.AsType[*Cause](err)
+	return ok && strings.HasSuffix(c.Advice, OtherPasswordForm)
+}
+
 // ClientFailed says why we did not prove ours.
 func ClientFailed(r Role, err error) *Cause {
 	method := auth.Names[r.Method]

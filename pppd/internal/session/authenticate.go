@@ -272,7 +272,7 @@ func (s *Session) failAuthentication(r *role, err error) {
 	if _, refused := errors.AsType[*auth.RefusedError](err); refused && s.auth.passwordHasForms {
 		widen := s.cfg.Auth.WidenPassword
 		widen.Store(!widen.Load())
-		cause.Advice += "; servers differ in how they read a password that is not ASCII, and with persist the next call tries the other way"
+		cause.Advice += explain.OtherPasswordForm
 	}
 	s.HangUp(cause)
 }

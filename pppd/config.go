@@ -1,6 +1,7 @@
 package pppd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -163,8 +164,19 @@ type QualityConfig struct {
 	// MaxLoss is the ratio of lost packets above which a period fails.
 	MaxLoss float64
 	Action  Action
-	// Ping, if valid, is an IPv4 host beyond the peer that must also answer.
-	Ping netip.Addr
+	// ProbeShare is the most of the line that probes take while traffic uses the
+	// link, as a ratio. Zero means 0.1. While data is waiting they take at most 0.02.
+	ProbeShare float64
+	// ProbeSize is the largest Echo-Request. Zero means as large as the link's traffic.
+	ProbeSize int
+	// Ping, if valid, is a host beyond the peer that must also answer. Any valid
+	// one of MorePings may answer in its place. An IPv6 host needs
+	// Interface.SetIPv6Source.
+	Ping      netip.Addr
+	MorePings [7]netip.Addr
+	// PingBudget, unless zero, is the most octets that pings and their replies may
+	// cost in 30 days.
+	PingBudget int64
 }
 
 // Action is what happens while quality is bad.
@@ -198,14 +210,14 @@ func DefaultConfig() Config {
 }
 
 const (
-	defaultMRU     = 1500
-	minMRU, maxMRU = 128, 16384
-	defaultPeriod  = 5 * time.Second
+	defaultMRU        = 1500
+	minMRU, maxMRU    = 128, 16384
+	defaultPeriod     = 5 * time.Second
+	defaultProbeShare = 0.1
 )
 
 func (c *Config) check() error {
-	q, ip := c.Quality, c.IPCP
-	valid := func(r lqm.Rule) bool { return 1 <= r.K && r.K <= r.N }
+	ip := c.IPCP
 	limited := func(l fsm.Limits) bool { return l.Restart > 0 && l.MaxConfigure > 0 }
 	window := func(bits int) bool { return bits == 0 || ccp.MinWindow <= bits && bits <= ccp.MaxWindow }
 	switch z := c.Compression; {
@@ -227,14 +239,30 @@ func (c *Config) check() error {
 		return errors.New("pppd: IPCP's addresses and name servers must be IPv4")
 	case c.IPV6CP.Local.Is4() || c.IPV6CP.Remote.Is4():
 		return errors.New("pppd: IPV6CP's identifiers must be in IPv6 form, such as ::1")
+	}
+	return cmp.Or(c.Quality.check(!c.IPCP.Disabled, c.IPV6CP.Enabled), c.Auth.Check())
+}
+
+// check is told which IP versions the link may carry.
+func (q QualityConfig) check(ipv4, ipv6 bool) error {
+	valid := func(r lqm.Rule) bool { return 1 <= r.K && r.K <= r.N }
+	isRatio := func(x float64) bool { return 0 <= x && x <= 1 }
+	unreachable := func(host netip.Addr) bool {
+		return !(host.Is4() && ipv4 || host.Is6() && ipv6) || q.Action == ActionClose
+	}
+	switch {
 	case !valid(q.Stay) || q.Recover != lqm.Rule{} && !valid(q.Recover):
 		return errors.New("pppd: a K-of-N rule needs K from 1 to N")
-	case q.MaxLoss < 0 || q.MaxLoss > 1 || math.IsNaN(q.MaxLoss):
+	case !isRatio(q.MaxLoss):
 		return fmt.Errorf("pppd: MaxLoss is %v, want a ratio from 0 to 1", q.MaxLoss)
+	case !isRatio(q.ProbeShare):
+		return fmt.Errorf("pppd: ProbeShare is %v, want a ratio from 0 to 1", q.ProbeShare)
+	case q.ProbeSize < 0 || q.PingBudget < 0:
+		return errors.New("pppd: ProbeSize and PingBudget cannot be negative")
 	case !quality.Action(q.Action).Valid():
 		return fmt.Errorf("pppd: unknown action %q", q.Action)
-	case q.Ping.IsValid() && (!q.Ping.Is4() || c.IPCP.Disabled || q.Action == ActionClose):
-		return errors.New("pppd: Ping needs an IPv4 address, and IPv4 that stays open")
+	case slices.ContainsFunc(q.settings().PingHosts, unreachable):
+		return errors.New("pppd: each Ping host needs its IP version to be on, and to stay open")
 	}
-	return c.Auth.Check()
+	return nil
 }

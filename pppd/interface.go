@@ -1,6 +1,7 @@
 package pppd
 
 import (
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -45,13 +46,17 @@ type Interface struct {
 	// widenPassword is the form of the MS-CHAPv2 password to try next.
 	widenPassword atomic.Bool
 
-	mu      sync.Mutex
-	verdict quality.Verdict // as the last call left it
+	changed chan struct{} // wakes the running link
+
+	mu       sync.Mutex
+	verdict  quality.Verdict   // as the last call left it
+	settings *quality.Settings // that the running link has yet to take
+	outside  quality.Outside
 }
 
 // NewInterface returns an Interface that delivers to host.
 func NewInterface(host Host) *Interface {
-	return &Interface{host: host, queue: queue.NewFlows(queueLimit)}
+	return &Interface{host: host, queue: queue.NewFlows(queueLimit), changed: make(chan struct{}, 1)}
 }
 
 // Send queues a copy of one IP packet for the line. It never blocks: when the
@@ -61,6 +66,49 @@ func (i *Interface) Send(packet []byte) bool { return i.queue.Push(time.Now(), 0
 
 // Flush drops the queued packets, as after a failed call on demand.
 func (i *Interface) Flush() { i.queue.Flush() }
+
+// The next four methods may be called from any goroutine, even from a Host's.
+
+// SetQuality changes how the running link is judged, and keeps its verdict. Each
+// later link is judged by its own Config.
+func (i *Interface) SetQuality(q QualityConfig) error {
+	if err := q.check(true, true); err != nil {
+		return err
+	}
+	i.change(func() { i.settings = new(q.settings()) })
+	return nil
+}
+
+// SetRegistered says whether a cellular modem is registered with its network. While
+// it is not, each period fails, the first at once, and no ping is sent.
+func (i *Interface) SetRegistered(registered bool) {
+	i.change(func() { i.outside.Unregistered = !registered })
+}
+
+// SetUsable says whether the Host can carry packets. While it cannot, each period fails.
+func (i *Interface) SetUsable(usable bool) { i.change(func() { i.outside.Unusable = !usable }) }
+
+// SetIPv6Source gives the global address from which to ping IPv6 hosts, as IPV6CP
+// agrees only on a link-local one. The zero Addr stops those pings.
+func (i *Interface) SetIPv6Source(a netip.Addr) { i.change(func() { i.outside.IPv6Source = a }) }
+
+func (i *Interface) change(apply func()) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	apply()
+	select {
+	case i.changed <- struct{}{}:
+	default:
+	}
+}
+
+// takeChanges returns the settings, if they are new, and what is known from outside.
+func (i *Interface) takeChanges() (settings *quality.Settings, outside quality.Outside) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	settings, i.settings = i.settings, nil
+	return settings, i.outside
+}
 
 func (i *Interface) lastVerdict() quality.Verdict {
 	i.mu.Lock()

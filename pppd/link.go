@@ -16,6 +16,7 @@ import (
 	"pppq/pppd/control"
 	"pppq/pppd/internal/explain"
 	"pppq/pppd/internal/port"
+	"pppq/pppd/internal/quality"
 	"pppq/pppd/internal/shim"
 )
 
@@ -57,14 +58,14 @@ func NewShim(line, pppd io.ReadWriteCloser, cfg Config) (*Link, error) {
 	switch q := cfg.Quality; {
 	case q.Action != ActionLog && q.Action != ActionHangup:
 		return nil, fmt.Errorf("the shim cannot %s, as the interface and its routes are pppd's; use log with a hook, or hangup", q.Action)
-	case q.Ping.IsValid():
+	case len(q.settings().PingHosts) > 0:
 		return nil, errors.New("the shim cannot ping, as packets of its own would upset pppd's compression; ping from a script instead")
 	}
 	cfg.LCP.MRU, cfg.MTU, cfg.IPCP.Disabled = maxMRU, 0, true // those are pppd's business
 	if err := cfg.check(); err != nil {
 		return nil, err
 	}
-	cfg, baud, noDrops := cfg.withLog(), baudOf(line), func() uint64 { return 0 }
+	cfg, baud, noDrops := cfg.withLog(), baudOf(line), func() quality.Drops { return quality.Drops{} }
 	return &Link{shim.NewLink(line, pppd, shim.Config{
 		Wire: cfg.forWire(baud), Quality: cfg.forQuality(baud, noDrops), KeepAlive: cfg.forKeepAlive(),
 	})}, nil
@@ -126,6 +127,9 @@ func (l *loop) Run(ctx context.Context) *Cause {
 		case <-timer.C:
 			resume()
 			timer.Fired()
+		case <-m.iface.changed:
+			resume()
+			m.takeChanges(now)
 		case <-dataReady:
 			resume()
 		}

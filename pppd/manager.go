@@ -36,11 +36,15 @@ type manager struct {
 
 func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
 	cfg = cfg.withLog()
-	b, err := bundle.New(cfg.forBundle(iface))
+	line, above := wire.New(cfg.forWire(lineBaud)), cfg.forBundle(iface)
+	if above.CCP != nil {
+		above.CCP.RoundTrip = func() time.Duration { return line.InFlight.MinRTT + line.InFlight.FrameTime() }
+	}
+	b, err := bundle.New(above)
 	if err != nil {
 		return nil, err
 	}
-	m := &manager{wire: wire.New(cfg.forWire(lineBaud)), bundle: b, iface: iface}
+	m := &manager{wire: line, bundle: b, iface: iface}
 	sessionConfig := cfg.forSession()
 	sessionConfig.Auth.WidenPassword = &iface.widenPassword
 	m.session = session.New(sessionConfig, m.wire, m)
@@ -52,7 +56,9 @@ func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
 			onRecord(r)
 		}
 	}
-	m.watcher = quality.NewWatcher(cfg.forQuality(lineBaud, iface.queue.Drops), m.wire, b, iface.lastVerdict())
+	measuring := cfg.forQuality(lineBaud, m.drops)
+	measuring.Repair = m.repairCounts
+	m.watcher = quality.NewWatcher(measuring, m.wire, b, iface.lastVerdict())
 	between := m.repair.Stage
 	m.wire.Session, m.wire.Source, m.wire.Sink, m.wire.Scheduler = m.session, between, between, between
 	b.Line, b.Session, b.Watcher = between, m.session, m.watcher
@@ -61,6 +67,8 @@ func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
 }
 
 func (m *manager) start(now time.Time) {
+	_, outside := m.iface.takeChanges() // any settings were for an earlier call
+	m.watcher.Update(now, nil, outside)
 	m.act(now) // the line may be bad from an earlier call
 	m.session.Start(now)
 }
@@ -89,6 +97,16 @@ func (m *manager) tick(now time.Time) {
 	m.session.Settle(now)
 }
 
+// takeChanges applies what the Interface has been told.
+func (m *manager) takeChanges(now time.Time) {
+	settings, outside := m.iface.takeChanges()
+	m.watcher.Update(now, settings, outside)
+}
+
+func (m *manager) drops() quality.Drops {
+	return quality.Drops{Queue: m.iface.queue.Drops(), Undecodable: m.bundle.Drops.Decompression, UndecodableAtPeer: m.bundle.UndecodableAtPeer()}
+}
+
 // act applies the verdict to what lies above the line (RFC 1333 §2.10).
 func (m *manager) act(now time.Time) {
 	effects := m.watcher.Effects()
@@ -103,8 +121,10 @@ func (m *manager) deadline(now time.Time) time.Time {
 // finish takes down what is still up, and returns the cause of the end.
 func (m *manager) finish(now time.Time) *Cause {
 	m.session.Stop(now)
-	m.iface.keepVerdict(m.watcher.End(now, m.session.Cause()))
-	return m.session.Cause()
+	cause, verdict := m.watcher.End(now, m.session.Cause())
+	m.session.AmendCause(cause)
+	m.iface.keepVerdict(verdict)
+	return cause
 }
 
 // The methods from here to Facts make the manager the session's Listener.

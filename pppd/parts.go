@@ -3,6 +3,7 @@ package pppd
 import (
 	"cmp"
 	"io"
+	"net/netip"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -41,7 +42,7 @@ func baudOf(line io.ReadWriteCloser) int {
 
 func (c Config) forWire(lineBaud int) wire.Config {
 	w := wire.Config{
-		MRU: c.LCP.MRU, MTU: c.MTU, Escape: c.LCP.Escape, Baud: cmp.Or(c.LineRate, lineBaud), FixedRate: c.LineRate > 0,
+		MRU: c.LCP.MRU, MTU: c.MTU, ReportPeriod: c.LCP.LQRPeriod, Escape: c.LCP.Escape, Baud: cmp.Or(c.LineRate, lineBaud), FixedRate: c.LineRate > 0,
 		Log: c.Log, ShowPassword: c.Auth.ShowPassword,
 	}
 	if c.OnFrame != nil {
@@ -99,14 +100,27 @@ func (c Config) forBundle(iface *Interface) bundle.Config {
 	return b
 }
 
-func (c Config) forQuality(lineBaud int, queueDrops func() uint64) quality.Config {
-	q, e := c.Quality, c.Echo
+func (c Config) forQuality(lineBaud int, drops func() quality.Drops) quality.Config {
+	e := c.Echo
 	// An explicit lqr-period permits echoes, whatever pppd's own options say.
 	pppdDecides := e.Period == 0
 	return quality.Config{
-		Stay: q.Stay, Recover: q.Recover, Policy: q.Policy, MaxLoss: q.MaxLoss, Action: quality.Action(q.Action), Ping: q.Ping,
+		Settings:     c.Quality.settings(),
 		ReportPeriod: c.LCP.LQRPeriod, NoReports: c.LCP.NoLQR, EchoPeriod: cmp.Or(e.Period, defaultPeriod), KeepAlive: e.Interval,
 		NoEcho: pppdDecides && e.Forbidden, QuietEcho: pppdDecides && e.Adaptive, KeepAliveOnly: pppdDecides && e.Interval > 0,
-		Baud: cmp.Or(c.LineRate, lineBaud), QueueDrops: queueDrops, Log: c.Log, OnRecord: c.OnRecord,
+		Baud: cmp.Or(c.LineRate, lineBaud), Drops: drops, Log: c.Log, OnRecord: c.OnRecord,
 	}
+}
+
+func (q QualityConfig) settings() quality.Settings {
+	s := quality.Settings{
+		Stay: q.Stay, Recover: q.Recover, Policy: q.Policy, MaxLoss: q.MaxLoss, Action: quality.Action(q.Action),
+		ProbeShare: cmp.Or(q.ProbeShare, defaultProbeShare), ProbeSize: q.ProbeSize, PingBudget: q.PingBudget,
+	}
+	for _, host := range append([]netip.Addr{q.Ping}, q.MorePings[:]...) {
+		if host.IsValid() {
+			s.PingHosts = append(s.PingHosts, host)
+		}
+	}
+	return s
 }

@@ -248,19 +248,20 @@ type fixedPolicy lqm.Quality
 func (p fixedPolicy) Judge(lqm.Quality, lqm.Period) lqm.Quality { return lqm.Quality(p) }
 
 // holdGood is for tests of a link in use. At 5% loss a rare alarm is to be
-// expected, and a bad link rightly gives half of its line to probes.
+// expected, and a bad link rightly gives much of an idle line to probes.
 func (s *sim) holdGood() {
 	s.a.cfg.Quality.Policy, s.b.cfg.Quality.Policy = fixedPolicy(lqm.Good), fixedPolicy(lqm.Good)
 }
 
-func TestRecoveryProbesLeaveHalfTheLineFree(t *testing.T) {
-	simulate(t, standard, func(s *sim) {
-		s.a.cfg.Quality.Policy = fixedPolicy(lqm.Bad)
-		s.connect()
-		s.awaitQuality(bad, time.Minute)
+func TestRecoveryProbesLeaveMuchOfAnIdleLineFree(t *testing.T) {
+	simulate(t, line.Settings{Baud: 9600}, func(s *sim) {
+		s.establish(setting{source: control.SourceLQR}, 1)
+		s.fault(noise(5e-5), bothWays...)
+		s.awaitQuality(bad, time.Hour)
+		s.mend()
 		before := s.line.Account(line.AtoB).BytesSent
 		time.Sleep(100 * time.Second)
-		if share := float64(s.line.Account(line.AtoB).BytesSent-before) / (100 * 11520); share < 0.3 || share > 0.5 {
+		if share := float64(s.line.Account(line.AtoB).BytesSent-before) / (100 * 960); share < 0.3 || share > 0.75 {
 			t.Errorf("probes took %.0f%% of the line", 100*share)
 		}
 	})

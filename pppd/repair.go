@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"pppq/pppd/internal/quality"
 	"pppq/pppd/internal/repair"
 	"pppq/pppd/internal/repair/stage"
 )
@@ -66,4 +67,11 @@ func (m *manager) tickRepair(now time.Time) {
 		r.rescaleAt = now.Add(rescaleEvery)
 		m.scaleQueue()
 	}
+}
+
+func (m *manager) repairCounts() (quality.RepairCounts, bool) {
+	c, on := m.repair.Counts()
+	return quality.RepairCounts{
+		Confirmed: c.Confirmed, GivenUp: c.GivenUp, Delivered: c.Delivered, Lost: c.Lost, Octets: c.Octets, RepeatedOctets: c.RepeatedOctets,
+	}, on
 }

@@ -31,8 +31,11 @@ type Status struct {
 	Rate *int `json:"rate"`
 
 	Quality Quality `json:"quality"`
-	Source  Source  `json:"source"`
-	Policy  *Policy `json:"policy"`
+	// Fault is why the latest period failed, while quality is bad. FaultText says it in words.
+	Fault     *Fault  `json:"fault"`
+	FaultText *string `json:"fault_text"`
+	Source    Source  `json:"source"`
+	Policy    *Policy `json:"policy"`
 	// Period is the length of a policy period.
 	Period *float64 `json:"period"`
 	// Window is the outcome of the last N periods with evidence since quality
@@ -44,6 +47,8 @@ type Status struct {
 	// RoundTrip comes from LCP Echo, and Ping from lqm-ping.
 	RoundTrip *RoundTrip `json:"round_trip"`
 	Ping      *RoundTrip `json:"ping"`
+	// Measuring is what the echoes, pings and extra reports cost.
+	Measuring *Measuring `json:"measuring"`
 	// QueueDrops counts packets that never reached the line because our queue
 	// was full or too slow. They are not line loss.
 	QueueDrops uint64 `json:"queue_drops"`
@@ -70,6 +75,17 @@ type Status struct {
 
 	MIB     *MIB     `json:"rfc1471"`
 	History []Record `json:"history"`
+}
+
+// Measuring is what this end sends in order to measure: echoes, replies to the peer's
+// echoes, pings, and reports beyond those that were agreed.
+type Measuring struct {
+	// Octets is the total for the call, as on the line.
+	Octets uint64 `json:"octets"`
+	// Share is the part of the outbound line that it took in the last period.
+	Share *float64 `json:"share"`
+	// ProbeSize is the size that a padded echo would have now.
+	ProbeSize *int `json:"probe_size"`
 }
 
 // Drops counts packets that this end dropped, by reason. None of them is line loss.
@@ -168,8 +184,9 @@ type RoundTrip struct {
 	Sent      int64    `json:"sent"`
 	Lost      int64    `json:"lost"`
 	LossRatio *float64 `json:"loss_ratio"`
-	// Overdue is how many more have gone unanswered since the last answer. Only a
-	// Status has it.
+	// Overdue is how many more have gone unanswered since the last answer. From two
+	// on, that is an outage: LossRatio then includes them, and Delay and Jitter are nil.
+	// Of periods, only those that failed for silence have it.
 	Overdue int `json:"overdue,omitzero"`
 	// Delay is the smoothed round-trip time of small echoes, and Jitter the
 	// smoothed difference between successive ones.
@@ -255,12 +272,14 @@ type Probes struct {
 // Fault is why a period failed.
 type Fault struct {
 	// Direction is "in", "out", "both", "round-trip" when echoes cannot tell,
-	// or "beyond" for the way to the lqm-ping host.
+	// "beyond" for the way from the peer onwards, or "host" for our own interface.
 	Direction string `json:"direction"`
-	// Kind is "silence", "damage", "congestion" (in the receiver), or "loss"
-	// when frames vanished and no counter says why.
+	// Kind is "silence", "damage", "overflow" (of a buffer on the line),
+	// "congestion" (in the receiver), "decompression", "repeats" (by repair),
+	// "unregistered" (the modem), "unusable" (the interface), or "loss" when frames
+	// vanished and no counter says why.
 	Kind string `json:"kind"`
-	// Sent and Lost are the sample that failed. Silence has none.
+	// Sent and Lost are the sample that failed. Some kinds have none.
 	Sent *int64 `json:"sent"`
 	Lost *int64 `json:"lost"`
 }

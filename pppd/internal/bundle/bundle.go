@@ -62,10 +62,12 @@ type Session interface {
 	HangUp(*explain.Cause)
 }
 
-// Watcher sees the IP that arrives, for the sake of quality.
+// Watcher sees the IP that passes, for the sake of quality.
 type Watcher interface {
-	// SetLocal gives our IPv4 address, or the zero Addr while there is none.
-	SetLocal(netip.Addr)
+	// SetAddresses gives those of one IP version. They are zero while it is down.
+	SetAddresses(version byte, local, remote netip.Addr)
+	// Outbound takes each packet that has passed the gate.
+	Outbound(packet []byte)
 	// Inbound takes each packet, and reports whether it was for the Watcher alone.
 	Inbound(now time.Time, packet []byte) bool
 }

@@ -32,7 +32,7 @@ func (b *Bundle) addCompression() {
 	}
 	cfg := *b.cfg.CCP
 	cfg.Transmit = func(p fsm.Packet) time.Duration { return b.Line.SendControl(b.now, ccp.Control, p) }
-	cfg.Busy = func() bool { return b.cfg.Queue.Len() > 2 }
+	cfg.Log = b.cfg.Log
 	cfg.Opened = func(receive, send int) {
 		if receive > 0 || send > 0 {
 			b.cfg.Log.WithFields(logrus.Fields{"receive": receive, "send": send}).Info("Deflate compression enabled")
@@ -42,30 +42,21 @@ func (b *Bundle) addCompression() {
 }
 
 // compress returns the form in which to send a packet. It must see every packet,
-// in the order of the line.
-func (c *compression) compress(number hdlc.Protocol, info []byte) wire.Packet {
-	size := len(info)
+// in the order of the line. followsReset means that Deflate has just queued a
+// Reset-Ack, which must go first.
+func (c *compression) compress(number hdlc.Protocol, info []byte) (p wire.Packet, followsReset bool) {
 	if number == hdlc.IPv4 && c.compressor != nil {
 		number, info = c.compressor.Compress(info)
 	}
-	p := c.deflate(number, info)
-	p.PlainSize = size
-	return p
+	return c.deflate(number, info)
 }
 
 // deflate is the second half of compress.
-func (c *compression) deflate(number hdlc.Protocol, info []byte) wire.Packet {
-	size := len(info)
+func (c *compression) deflate(number hdlc.Protocol, info []byte) (p wire.Packet, followsReset bool) {
 	if c.ccp != nil {
-		number, info = c.ccp.Compress(number, info)
+		number, info, followsReset = c.ccp.Compress(c.b.now, number, info)
 	}
-	return wire.Packet{Protocol: number, Info: info, PlainSize: size}
-}
-
-func (c *compression) sent() {
-	if c.ccp != nil {
-		c.ccp.Sent()
-	}
+	return wire.Packet{Protocol: number, Info: info, Label: wire.Label{Purpose: wire.Data}}, followsReset
 }
 
 // expand undoes the compression of a packet, or reports that it is lost.
@@ -85,6 +76,14 @@ func (c *compression) expand(number hdlc.Protocol, info []byte) (_ hdlc.Protocol
 	}
 	info = c.decompressor.Decompress(number, info)
 	return hdlc.IPv4, info, info != nil
+}
+
+// UndecodableAtPeer estimates the packets of ours that the peer could not expand.
+func (b *Bundle) UndecodableAtPeer() uint64 {
+	if b.compression.ccp == nil {
+		return 0
+	}
+	return b.compression.ccp.DroppedAtPeer
 }
 
 func isVJ(number hdlc.Protocol) bool { return number == vj.Compressed || number == vj.Uncompressed }

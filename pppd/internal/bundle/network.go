@@ -161,8 +161,8 @@ func (l networkLayer) Up() {
 	n.up, n.wasUp, n.closedForQuality, n.failed = &agreed, true, false, nil
 	if n.version == 4 {
 		b.compression.startVJ()
-		b.Watcher.SetLocal(agreed.Local)
 	}
+	b.Watcher.SetAddresses(n.version, agreed.Local, agreed.Remote)
 	b.logAddresses(agreed)
 }
 
@@ -175,8 +175,8 @@ func (l networkLayer) Down() {
 	n.up = nil
 	if n.version == 4 {
 		b.compression.stopVJ()
-		b.Watcher.SetLocal(netip.Addr{})
 	}
+	b.Watcher.SetAddresses(n.version, netip.Addr{}, netip.Addr{})
 	b.cfg.Host.Down(was)
 }
 

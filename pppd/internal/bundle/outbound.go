@@ -19,11 +19,17 @@ func (b *Bundle) Next(now time.Time) (wire.Packet, bool) {
 		if !ok {
 			break
 		}
-		if protocol, passes := b.gateOut(p); passes {
-			packet := b.compression.compress(protocol, b.fitOutbound(protocol, p))
-			b.compression.sent()
+		protocol, passes := b.gateOut(p)
+		if !passes {
+			continue
+		}
+		b.Watcher.Outbound(p.Data)
+		packet, followsReset := b.compression.compress(protocol, b.fitOutbound(protocol, p))
+		if !followsReset {
 			return packet, true
 		}
+		b.Line.SendAhead(packet) // so that it stays behind its Reset-Ack
+		break
 	}
 	return wire.Packet{}, false
 }
@@ -58,11 +64,14 @@ func (b *Bundle) gateOut(p queue.Packet) (protocol hdlc.Protocol, passes bool) {
 	return 0, false
 }
 
-// SendPing sends an IPv4 packet of our own past the queue and the gate.
+// SendPing sends an IP packet of our own past the queue and the gate.
 func (b *Bundle) SendPing(now time.Time, packet []byte, label wire.Label) {
 	b.now = now
-	p := b.compression.compress(hdlc.IPv4, packet)
-	p.Label = label
-	b.Line.SendAhead(p)
-	b.compression.sent()
+	for _, n := range b.networks {
+		if n.carries(packet) {
+			p, _ := b.compression.compress(n.data, packet)
+			p.Label = label
+			b.Line.SendAhead(p)
+		}
+	}
 }

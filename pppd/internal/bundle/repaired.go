@@ -19,8 +19,11 @@ func (b *Bundle) NextInOrder(now time.Time) (_ wire.Packet, flow uint64, ok bool
 			break
 		}
 		if protocol, passes := b.gateOut(p); passes {
-			packet := b.compression.deflate(protocol, p.Data)
-			b.compression.sent()
+			packet, followsReset := b.compression.deflate(protocol, p.Data)
+			if followsReset {
+				b.Line.SendAhead(packet)
+				break
+			}
 			return packet, b.cfg.Queue.FlowOf(p), true
 		}
 	}
@@ -37,7 +40,7 @@ func (b *Bundle) NextUrgent(now time.Time, limit int, barred func(flow uint64) b
 			break
 		}
 		if protocol, passes := b.gateOut(p); passes {
-			return wire.Packet{Protocol: protocol, Info: p.Data, PlainSize: len(p.Data)}, b.cfg.Queue.FlowOf(p), true
+			return wire.Packet{Protocol: protocol, Info: p.Data}, b.cfg.Queue.FlowOf(p), true
 		}
 	}
 	return wire.Packet{}, 0, false

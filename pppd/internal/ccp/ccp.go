@@ -5,8 +5,11 @@ package ccp
 import (
 	"time"
 
+	"github.com/sirupsen/logrus"
+
 	"pppq/hdlc"
 	"pppq/lcp/fsm"
+	"pppq/pppd/internal/instant"
 )
 
 // The protocols of RFC 1962 §2.
@@ -35,8 +38,9 @@ type Config struct {
 	Limits fsm.Limits
 	// Transmit queues a packet ahead of all data, as fsm.Layer's Send does.
 	Transmit func(fsm.Packet) time.Duration
-	// Busy, if set, reports whether packets are queueing up for the line.
-	Busy func() bool
+	// RoundTrip returns the line's round-trip time.
+	RoundTrip func() time.Duration
+	Log       logrus.FieldLogger
 	// Opened is told the windows that were agreed.
 	Opened func(receive, send int)
 }
@@ -44,12 +48,15 @@ type Config struct {
 // Protocol is CCP, and the compressor and decompressor that it controls.
 type Protocol struct {
 	*fsm.Machine
-	options  options
-	deflater *deflater
-	inflater *inflater
+	options   options
+	deflater  *deflater
+	inflater  *inflater
+	sending   sendPolicy
+	receiving receivePolicy
+	// DroppedAtPeer estimates the packets of ours that the peer could not expand.
+	DroppedAtPeer uint64
 
-	resuming bool // the last packet of a hold-off is on its way
-	refused  bool // we have rejected an option in this negotiation
+	refused bool // we have rejected an option in this negotiation
 	// The Identifiers of our last Reset-Request, and of the peer's.
 	resetID, ackID uint8
 	// askAgain is set from a Reset-Request of ours until its Ack.
@@ -70,9 +77,10 @@ type layer struct{ *Protocol }
 func (l layer) Send(p fsm.Packet) time.Duration {
 	l.refused = l.refused || p.Code == fsm.ConfigureReject
 	if p.Code == fsm.ConfigureAck {
-		if l.deflater = nil; l.options.send > 0 {
+		l.deflater = nil
+		l.sending.noteReset()
+		if l.options.send > 0 {
 			l.deflater = newDeflater(l.options.send)
-			l.deflater.busy = l.options.cfg.Busy
 		}
 	}
 	return l.options.cfg.Transmit(p)
@@ -98,12 +106,13 @@ func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 	case pkt.Code != resetRequest && pkt.Code != resetAck:
 		p.Machine.Receive(now, pkt)
 		if state := p.State(); pkt.Code == fsm.ConfigureAck && (state == fsm.AckReceived || state == fsm.Opened) {
-			if p.inflater, p.askAgain = nil, (time.Time{}); p.options.receive > 0 {
+			p.inflater, p.askAgain = nil, time.Time{}
+			if p.options.receive > 0 {
 				p.inflater = newInflater(p.options.receive, p.options.cfg.MRU)
 			}
 		}
 	case pkt.Code == resetRequest && p.deflater != nil:
-		p.deflater.noteLoss()
+		p.DroppedAtPeer += p.sending.noteResetRequest(now, p.options.cfg.RoundTrip())
 		p.ackID = pkt.ID
 		p.sendResetAck()
 	case pkt.Code == resetAck && p.inflater != nil:
@@ -116,32 +125,38 @@ func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 // sendResetAck marks the place where our history starts afresh.
 func (p *Protocol) sendResetAck() {
 	p.deflater.reset()
+	p.sending.noteReset()
 	p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: p.ackID})
 }
 
 // Compress takes every packet in the order of the line, and returns the form in
-// which to send it. The slice is valid until the following call.
-func (p *Protocol) Compress(protocol hdlc.Protocol, info []byte) (hdlc.Protocol, []byte) {
-	switch d := p.deflater; {
-	case d == nil || !compressible(protocol):
-	case d.holdOff > 0:
-		p.resuming = d.hold()
-	default:
-		if packet := d.compress(protocol, info); packet != nil && p.State() == fsm.Opened {
-			return Datagram, packet
-		}
+// which to send it. The slice is valid until the following call. followsReset means
+// that a Reset-Ack has been queued, which must go ahead of the packet.
+func (p *Protocol) Compress(now time.Time, protocol hdlc.Protocol, info []byte) (_ hdlc.Protocol, _ []byte, followsReset bool) {
+	if p.deflater == nil || !compressible(protocol) {
+		return protocol, info, false
 	}
-	return protocol, info
-}
-
-// Sent follows each Compress, once the packet has its place in the line's order.
-func (p *Protocol) Sent() {
-	// The peer cannot tell that it has missed a plain packet, and would drop the
-	// next compressed one, however long after. So a hold-off ends with a reset.
-	if p.resuming {
-		p.resuming = false
-		p.sendResetAck()
+	way, fresh := p.sending.next(now)
+	if way == notAtAll || way == alone && len(info) < leastSaving {
+		return protocol, info, false
 	}
+	if fresh {
+		p.deflater.reset()
+	}
+	packet := p.deflater.compress(protocol, info)
+	if way == alone && (packet == nil || len(info)-len(packet) < leastSaving) {
+		return protocol, info, false
+	}
+	if fresh {
+		// Twice, or a lost Reset-Ack would cost a packet as well.
+		p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: p.ackID})
+		p.options.cfg.Transmit(fsm.Packet{Code: resetAck, ID: p.ackID})
+	}
+	if packet == nil || p.State() != fsm.Opened {
+		return protocol, info, fresh
+	}
+	p.sending.noteCompressed(now)
+	return Datagram, packet, fresh
 }
 
 // Expand takes every good frame, and returns the packet that it holds, or false
@@ -150,26 +165,50 @@ func (p *Protocol) Expand(now time.Time, protocol hdlc.Protocol, info []byte) (h
 	if protocol != Datagram {
 		if p.inflater != nil && compressible(protocol) {
 			p.inflater.remember(protocol, info)
+			p.receiving.noteExpanded(protocol, info)
+		}
+		if instant.Due(now, p.receiving.offUntil) {
+			p.receiving = receivePolicy{}
+			p.setReceiving(now, true)
 		}
 		return protocol, info, true
 	}
 	if p.inflater == nil {
 		// We gave up, as the peer's Acks were lost, but it has ours and is open.
 		if p.State() == fsm.Stopped {
-			p.Down(now)
-			p.Up(now)
+			p.setReceiving(now, !p.options.declined)
 		}
 		return 0, nil, false
+	}
+	// The first packet of a history needs no Reset-Ack before it. If it is not one
+	// after all, it refers to octets that are not there, and fails.
+	if startsHistory(info) && (p.inflater.seq != 0 || !p.askAgain.IsZero()) {
+		p.inflater.reset()
+		p.askAgain = time.Time{}
 	}
 	if p.askAgain.IsZero() {
 		protocol, info, err := p.inflater.expand(info)
 		if err == nil {
+			p.receiving.noteExpanded(protocol, info)
 			return protocol, info, true
 		}
 		p.resetID = p.NextID()
+		p.receiving.gaps++
 	}
-	if !now.Before(p.askAgain) {
+	if p.receiving.noteDropped(now) {
+		p.options.cfg.Log.Warnf("The peer's Deflate loses many packets for each that the line does; doing without it for %v, and nodeflate makes that permanent", offFor)
+		p.setReceiving(now, false)
+	} else if !now.Before(p.askAgain) {
 		p.askAgain = now.Add(resetWait + p.options.cfg.Transmit(fsm.Packet{Code: resetRequest, ID: p.resetID}))
 	}
 	return 0, nil, false
+}
+
+// setReceiving negotiates again, and asks the peer to compress or not to.
+func (p *Protocol) setReceiving(now time.Time, on bool) {
+	p.options.declined = !on
+	if p.State() > fsm.Starting {
+		p.Down(now)
+		p.Up(now)
+	}
 }

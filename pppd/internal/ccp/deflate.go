@@ -28,62 +28,24 @@ func appendProtocol(b []byte, p hdlc.Protocol) []byte {
 	return append(b, byte(p))
 }
 
-// Each frame that the line loses costs a round trip of compressed packets more.
-// So when resets come within calmRun packets of each other, packets go out as
-// they are for a while, which doubles up to maxHoldOff, and halves for each
-// calm run. It passes sooner on a full line, where compression gains the most.
-const (
-	calmRun    = 50
-	minHoldOff = 64
-	maxHoldOff = 4096
-	busyHaste  = 4
-)
-
 type deflater struct {
 	window int
-	busy   func() bool
 	writer *flate.Writer // made on first use, as it is large
 	out    bytes.Buffer
 	field  [2]byte
 	seq    uint16
-
-	run, holdOff, lastHoldOff int
-	resumed                   bool // a hold-off has ended since the last Reset-Request
 }
 
 func newDeflater(windowBits int) *deflater {
 	// zlib never reaches back into the last 262 octets of its window.
-	return &deflater{window: 1<<windowBits - 262, run: calmRun}
+	return &deflater{window: 1<<windowBits - 262}
 }
 
 func (d *deflater) reset() {
-	if d.seq = 0; d.writer != nil {
+	d.seq = 0
+	if d.writer != nil {
 		d.writer.Reset(&d.out)
 	}
-}
-
-// noteLoss takes a Reset-Request.
-func (d *deflater) noteLoss() {
-	switch {
-	case d.run == 0: // a repeated request
-	case d.run < calmRun && d.resumed:
-		// A peer that ignores a Reset-Ack unless it asked for one asks now.
-	case d.run < calmRun:
-		d.lastHoldOff = min(max(2*d.lastHoldOff, minHoldOff), maxHoldOff)
-		d.holdOff = d.lastHoldOff
-	default:
-		d.lastHoldOff >>= d.run / calmRun
-	}
-	d.run, d.resumed = 0, false
-}
-
-// hold counts a packet of the hold-off, and reports whether it was the last.
-func (d *deflater) hold() bool {
-	if d.holdOff--; d.busy != nil && d.busy() {
-		d.holdOff -= busyHaste - 1
-	}
-	d.resumed = d.holdOff <= 0
-	return d.resumed
 }
 
 // compress returns nil if the packet is better sent as it is. It enters the
@@ -101,7 +63,7 @@ func (d *deflater) compress(p hdlc.Protocol, info []byte) []byte {
 	_ = d.writer.Flush()
 
 	packet := bytes.TrimSuffix(d.out.Bytes(), blockEnd)
-	if d.run++; len(packet) >= len(info) {
+	if len(packet) >= len(info) {
 		return nil
 	}
 	return packet
@@ -138,6 +100,11 @@ func (f *inflater) remember(p hdlc.Protocol, info []byte) {
 	f.seq++
 }
 
+// startsHistory reports whether a compressed packet has the sequence number zero.
+func startsHistory(packet []byte) bool {
+	return len(packet) >= 2 && binary.BigEndian.Uint16(packet) == 0
+}
+
 func (f *inflater) expand(packet []byte) (hdlc.Protocol, []byte, error) {
 	if len(packet) < 2 || binary.BigEndian.Uint16(packet) != f.seq {
 		return 0, nil, errSequence
@@ -153,7 +120,8 @@ func (f *inflater) expand(packet []byte) (hdlc.Protocol, []byte, error) {
 	n := 0
 	for n < len(f.out) {
 		got, err := f.reader.Read(f.out[n:])
-		if n += got; errors.Is(err, io.EOF) {
+		n += got
+		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return 0, nil, err

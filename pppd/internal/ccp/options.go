@@ -17,6 +17,7 @@ const (
 type options struct {
 	cfg           Config
 	receive, send int
+	declined      bool // we do not ask the peer to compress, for now
 }
 
 func deflateOption(window int) fsm.Option {
@@ -33,7 +34,12 @@ func windowOf(o fsm.Option) int {
 	return 0
 }
 
-func (o *options) Reset() { o.receive = o.cfg.Receive }
+func (o *options) Reset() {
+	o.receive = o.cfg.Receive
+	if o.declined {
+		o.receive = 0
+	}
+}
 
 func (o *options) Request() []fsm.Option {
 	if o.receive == 0 {
@@ -72,7 +78,8 @@ func (o *options) Judge(request []fsm.Option) (nak, reject []fsm.Option) {
 }
 
 func (o *options) Accept(request []fsm.Option) {
-	if o.send = 0; len(request) > 0 {
+	o.send = 0
+	if len(request) > 0 {
 		o.send = min(windowOf(request[0]), o.cfg.Send)
 	}
 }

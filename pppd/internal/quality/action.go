@@ -24,7 +24,7 @@ var effectsWhileBad = map[Action]Effects{
 	"demote":  {DemoteRoutes: true},
 	"suspend": {HoldIP: true, WithdrawRoutes: true},
 	"close":   {CloseNetworks: true, WithdrawRoutes: true},
-	"hangup":  {HangUp: true},
+	"hangup":  {HangUp: true, DemoteRoutes: true},
 }
 
 // Valid reports whether there is such an action.

@@ -1,263 +1,276 @@
 package quality
 
 import (
-	"time"
+	"math"
 
 	"pppq/lqm"
 )
 
+// The judge turns each period's evidence into its outcome (RFC 1333 §2.9). It is
+// pure: it knows no clock, and sends nothing.
+//
+// The model: each series has an excess, the packets that it has lost beyond the
+// limit. A lost packet adds one, each packet sent takes off the limit, and the
+// excess never falls below zero. This is Page's cumulative sum. It decides as soon
+// as the evidence allows, whether that takes a fraction of a period or many.
+//
+// While the link is bad the sum runs the other way, as a credit of packets that got
+// through. Each success uses up some credit, of every series that has failed.
 const (
-	// scoutSize is how many full-size frames must pass, with none lost, to end a
-	// check of them early. scoutRest is the periods before the next check.
-	scoutSize = 8
-	scoutRest = 60
-	// maxPause is the longest rest, in periods, after a failed try at recovery.
-	maxPause = 12
-	// stall is a lateness of our own timer that scheduling does not explain.
-	stall = 100 * time.Millisecond
+	// failAbove is the excess that fails a period. It keeps chance from failing a
+	// small sample. A failure takes the excess down to afterFailure, so that each
+	// loss fails one period only, and lasting loss is soon found again.
+	failAbove, afterFailure = 2, 1
+	// excusedBy is how many packets in a row excuse one loss, however low the limit.
+	excusedBy = 30
+	// forgetAfter is the periods without a sample after which an excess lapses.
+	forgetAfter = 12
+
+	// A recovery needs so many packets that a line which still lost as much as it did
+	// would pass them by a chance of e^-recoveryOdds. But that is at most mostCredit
+	// in all, and from leastPerSuccess to mostPerSuccess for each success.
+	recoveryOdds                    = 20
+	mostCredit                      = 50
+	leastPerSuccess, mostPerSuccess = 4, 30
+	// creditCap bounds the credit, in successes, so that old luck soon runs out.
+	creditCap = 2
+	// ratioMemory is roughly how many packets the loss of a bad series is taken over.
+	// doubtfulSample good packets are added to it, for caution.
+	ratioMemory, doubtfulSample = 200, 5
 )
 
-// plan is what the Meter is trying to find out, and so which probes it sends.
-type plan struct {
-	// doubt and pingDoubt are the periods for which small probes go on.
-	doubt, pingDoubt int
-	lossSeen         bool
-	// scouting checks full-size frames on a link that passes small ones.
-	// largeDoubt is the samples of them still needed after one failed.
-	scouting         bool
-	largeDoubt, rest int
-	// pause is the periods left before a bad link is probed again.
-	pause, lastPause int
-	lastFault        *Fault
+// rules are the settings that the judge applies.
+type rules struct {
+	maxLoss float64
+	// window is the policy's N, and recoverK the successes that a recovery needs.
+	window, recoverK int
 }
 
-// suspect starts small probes. A sure loss also calls for a check of large frames.
-func (p *plan) suspect(sure bool) { p.doubt, p.lossSeen = max(p.doubt, 1), p.lossSeen || sure }
+// limit is the loss that a series may have. A round trip has two chances to lose.
+func (r rules) limit(s series) float64 {
+	if s >= bareEchoes {
+		return 1 - (1-r.maxLoss)*(1-r.maxLoss)
+	}
+	return r.maxLoss
+}
 
-// streams returns what a source measures on the line itself.
-func (m *Meter) streams(source Source) []*stream {
+// evidence is all that one period has shown.
+type evidence struct {
+	samples samples
+	// fault, if set, fails the period whatever the samples say, as silence does.
+	fault *Fault
+	// measured means that some source spoke for the whole way, in this period.
+	measured bool
+	// overdue means that an answer is missing, so the samples are not complete.
+	overdue bool
+	// conclusive means that a period without a fault needs no samples to succeed.
+	conclusive bool
+}
+
+type judge struct {
+	bad      bool
+	accounts [seriesCount]account
+}
+
+// account is the judge's memory of one series.
+type account struct {
+	excess float64
+	run    sample // what has built up the excess, or since the last outcome while bad
+	unseen int    // periods since the last sample
+	// suspect is the periods for which a failure keeps the series under watch.
+	suspect int
+
+	// failed means that it must show a recovery, for which it has so much credit.
+	failed bool
+	credit float64
+	// history is its samples up to its last failure, and streak those since.
+	history, streak sample
+}
+
+// setBad tells the judge of a change of verdict.
+func (j *judge) setBad(bad bool) {
+	j.bad = bad
+	for i, a := range j.accounts {
+		j.accounts[i] = account{}
+		if bad && a.suspect > 0 {
+			j.accounts[i] = account{failed: true, history: a.history}
+		}
+	}
+}
+
+// endPeriod returns the outcome of a period, and for a failure its fault.
+func (j *judge) endPeriod(r rules, e evidence) (lqm.Outcome, *Fault) {
+	var fault *Fault
+	for s := range seriesCount {
+		a := &j.accounts[s]
+		a.suspect = max(0, a.suspect-1)
+		if e.fault == nil && a.take(e.samples[s], r.limit(s), j.bad) {
+			fault = fault.merge(describe(s, a.run))
+			j.noteFailure(r, s)
+		}
+	}
+	if e.fault != nil {
+		fault = e.fault
+		j.noteFailure(r, seriesOfSilence(fault))
+	}
 	switch {
-	case source == LQR:
-		return []*stream{&m.in, &m.out}
-	case source == Echo && m.echoes.answered:
-		return []*stream{&m.trips, &m.damaged}
-	case m.bad && m.cfg.MustProbe && !m.pingsAlone():
-		return []*stream{&m.trips}
-	}
-	return nil
-}
-
-func (m *Meter) clearSamples() {
-	for _, s := range []*stream{&m.in, &m.out, &m.trips, &m.damaged, &m.beyond} {
-		s.all.clear()
-		s.large.clear()
-	}
-}
-
-// judge ends a period.
-func (m *Meter) judge(now time.Time, p *Period) (lqm.Outcome, *Fault) {
-	errors := int64(p.Rx.Errors)
-	m.damaged.all.add(lqm.Loss{PacketsSent: int64(p.Rx.Packets) + errors, PacketsLost: errors, Errors: errors})
-	m.trips.all.errors += errors
-	m.trips.large.errors += errors
-	if errors > 0 {
-		m.plan.lossSeen = true
-	}
-
-	probes := uint64(m.echoes.padded)
-	m.in.flowing, m.out.flowing = p.Rx.Large > probes+scoutSize/2, p.Tx.Large > probes+scoutSize/2
-
-	line := m.streams(p.Source)
-	fault := m.silence(now, p)
-	if fault == nil {
-		fault = m.loss(line)
-	}
-	if fault != nil {
-		m.failed(now, fault)
+	case fault != nil:
+		j.startAfresh()
 		return lqm.Failure, fault
-	}
-
-	var passed bool
-	if m.bad {
-		m.plan.pause = max(0, m.plan.pause-1)
-		passed = m.recovered(line)
-	} else {
-		passed = m.passed(now, line)
-	}
-	if p.Source == LQR {
-		m.trips.all.clear() // the reports tell of the same losses
-		m.trips.large.clear()
-		m.damaged.all.clear()
-	}
-	if passed {
+	case j.bad && !e.overdue && (e.conclusive || j.spendCredit(r, e.samples)):
+		return lqm.Success, nil
+	case !j.bad && !e.overdue && e.measured && !j.anyExcess():
 		return lqm.Success, nil
 	}
 	return lqm.NoEvidence, nil
 }
 
-// silence finds a line that has stopped answering. One missed answer is only a
-// lost packet: it takes two, of which the probes soon supply the second.
-func (m *Meter) silence(now time.Time, p *Period) *Fault {
-	if now.Sub(m.end) > stall {
-		return nil // it is we who were not running, and the answers may be unread
-	}
-	lasting := func(missed int, since time.Time) bool { return missed >= 2 && now.Sub(since) >= p.Duration/2 }
-	silent := m.echoes.answered && lasting(m.echoes.marks.Missed())
-	switch {
-	case p.Tx.Packets == 0 && m.cfg.Flight.Stuck(now): // as when CTS stays low
-		return &Fault{Direction: Out, Kind: Silence}
-	case p.Source == LQR && (silent || m.reportsSilent(now, p)):
-		if p.Rx.Packets > 0 {
-			return &Fault{Direction: Out, Kind: Silence}
+// take adds a period's sample, and reports whether the series now fails.
+func (a *account) take(s sample, limit float64, bad bool) (fails bool) {
+	if s.sent == 0 && s.lost == 0 {
+		a.unseen++
+		if a.unseen >= forgetAfter && !bad {
+			a.excess, a.run = 0, sample{}
 		}
-		return &Fault{Direction: In, Kind: Silence}
-	case silent:
-		return &Fault{Direction: RoundTrip, Kind: Silence}
-	case lasting(m.pings.marks.Missed()):
-		return &Fault{Direction: Beyond, Kind: Silence}
+		return false
 	}
-	return nil
-}
-
-// loss finds a sample that has lost too much.
-func (m *Meter) loss(line []*stream) (fault *Fault) {
-	strict := spare
-	if m.bad {
-		strict = 0
+	a.unseen = 0
+	a.run.add(s)
+	a.streak.add(s)
+	if bad {
+		a.credit = a.creditWith(s, limit)
+		return -a.credit*max(limit, leastLimit) > afterFailure+epsilon
 	}
-	for _, s := range line {
-		if s.all.exceeds(s.limit, spare) {
-			fault = fault.merge(s.fault(&s.all))
-		} else if m.wantsLarge() && s.large.exceeds(s.limit, strict) {
-			fault = fault.merge(s.fault(&s.large))
+	a.excess = a.excessWith(s, limit)
+	if a.excess == 0 {
+		a.run = sample{}
+		if a.suspect == 0 {
+			a.history, a.streak = sample{}, sample{}
 		}
 	}
-	if s := &m.beyond; fault == nil && s.all.exceeds(s.limit, strict) {
-		return s.fault(&s.all)
-	}
-	return fault
+	return a.excess > failAbove+epsilon
 }
 
-func (m *Meter) wantsLarge() bool { return m.bad || m.plan.scouting }
+const (
+	epsilon    = 1e-9  // keeps rounding from deciding a tie
+	leastLimit = 0.001 // stands in for a limit of zero, where that would divide
+)
 
-// failed plans what follows a failure, and makes sure that no later period is
-// charged with the same loss.
-func (m *Meter) failed(now time.Time, f *Fault) {
-	m.clearSamples()
-	if f.Kind == Silence {
-		m.pings.marks.Charge()
+func (a *account) excessWith(s sample, limit float64) float64 {
+	allowed := limit * s.sent
+	if s.lost == 0 {
+		allowed = max(allowed, s.sent/excusedBy)
 	}
-	if f.Kind == Silence && f.Direction != Beyond {
-		m.echoes.marks.Charge()
-		m.reports.charged, m.reports.outCharged = true, true
+	if excess := a.excess + s.lost - allowed; excess > epsilon {
+		return excess
 	}
-	if m.cfg.Reports != nil && f.Direction != Beyond && (!m.bad || m.plan.pause == 0) {
-		m.cfg.Reports.Prompt(now) // RFC 1333 §2.9
-	}
+	return 0
+}
 
-	p := &m.plan
-	p.lastFault = f
-	switch {
-	case m.bad && p.pause > 0:
-		p.pause--
-	case m.bad:
-		p.lastPause = min(max(1, 2*p.lastPause), maxPause)
-		p.pause = p.lastPause
-	case f.Direction == Beyond:
-		p.pingDoubt = m.cfg.Window
-	case f.Large:
-		p.largeDoubt = m.cfg.Window - 1
-	default:
-		p.doubt = m.cfg.Window
+// creditWith counts in packets: at the limit, losses cancel all that got through.
+func (a *account) creditWith(s sample, limit float64) float64 {
+	return a.credit + s.sent - s.lost/max(limit, leastLimit)
+}
+
+func (j *judge) noteFailure(r rules, s series) {
+	a := &j.accounts[s]
+	a.suspect, a.failed = r.window, a.failed || j.bad
+	fading := ratioMemory / (ratioMemory + a.streak.sent)
+	a.history = sample{sent: a.history.sent*fading + a.streak.sent, lost: a.history.lost*fading + a.streak.lost}
+	a.streak = sample{}
+}
+
+// startAfresh makes sure that no later period fails for the same loss.
+func (j *judge) startAfresh() {
+	for s := range j.accounts {
+		a := &j.accounts[s]
+		a.excess, a.credit, a.run = min(a.excess, afterFailure), 0, sample{}
 	}
 }
 
-// passed reports whether a period without a fault counts for a link that is not
-// bad. A sample that is too small to excuse its loss is carried over.
-func (m *Meter) passed(now time.Time, line []*stream) bool {
-	p := &m.plan
-	lineSeen, lineOpen := settle(line)
-	pingSeen, pingOpen := settle([]*stream{&m.beyond})
-	lineOpen = lineOpen || m.reports.stale > 0 || m.echoMissing()
-	if missed, _ := m.pings.marks.Missed(); missed > 0 {
-		pingOpen = true
-	}
-	p.doubt, p.pingDoubt = countDown(p.doubt, lineOpen), countDown(p.pingDoubt, pingOpen)
-	largeOpen := m.scout(now, line)
-	return (lineSeen || pingSeen) && !lineOpen && !pingOpen && !largeOpen
-}
-
-func countDown(doubt int, open bool) int {
-	if open {
-		return max(doubt, 1)
-	}
-	return max(doubt-1, 0)
-}
-
-// settle clears the samples that have passed.
-func settle(streams []*stream) (seen, open bool) {
-	for _, s := range streams {
-		if s.all.open() {
-			open = true
-			continue
+func (j *judge) anyExcess() bool {
+	for _, a := range j.accounts {
+		if a.excess > 0 {
+			return true
 		}
-		seen = seen || s.all.sent > 0
-		s.all.clear()
-	}
-	return seen, open
-}
-
-// scout follows any loss with a check of full-size frames, and reports whether
-// those are in doubt. Small frames then cannot speak for the link.
-func (m *Meter) scout(now time.Time, line []*stream) (open bool) {
-	p := &m.plan
-	p.rest = max(0, p.rest-1)
-	sent, lost := m.largeProgress(line)
-	switch {
-	case !m.echoes.answered || !m.mayEcho(now):
-		p.scouting, p.largeDoubt = false, 0
-	case !p.scouting:
-		p.scouting = p.lossSeen && p.rest == 0 && p.doubt == 0
-	case sent >= sampleSize && p.largeDoubt > 1:
-		p.largeDoubt--
-	case sent >= sampleSize, sent >= scoutSize && lost == 0 && p.largeDoubt == 0:
-		p.scouting, p.largeDoubt, p.rest = false, 0, scoutRest
-		m.in.lossy, m.out.lossy = false, false
-	default:
-		return lost > 0 || p.largeDoubt > 0
-	}
-	p.lossSeen = p.lossSeen && p.doubt > 0
-	for _, s := range line {
-		s.large.clear()
 	}
 	return false
 }
 
-// doubted reports whether a stream needs a sample of large frames. On a link in
-// use, a direction whose reports show no loss does not, if the other's do.
-func (m *Meter) doubted(s *stream) bool {
-	return m.bad || s == &m.trips || s.lossy || !m.in.lossy && !m.out.lossy
+// seriesOfSilence is the series that must show the end of a fault without a sample.
+func seriesOfSilence(f *Fault) series {
+	switch {
+	case f.Direction == Beyond && f.Kind == Silence:
+		return pings
+	case f.Direction == In:
+		return inPackets
+	}
+	return outPackets
 }
 
-// largeProgress returns the size of the smallest sample of large frames, and
-// their losses.
-func (m *Meter) largeProgress(line []*stream) (sent, lost int64) {
-	sent = sampleSize
-	for _, s := range line {
-		if s != &m.damaged && m.doubted(s) { // no one knows how large a damaged frame was
-			sent, lost = min(sent, s.large.sent), lost+s.large.lost
+// mustRecover reports whether a bad link has yet to prove a series. If none has
+// failed, as under a plugin's policy, any packets will do.
+func (j *judge) mustRecover(s series) bool {
+	if j.accounts[s].failed {
+		return true
+	}
+	for _, a := range j.accounts {
+		if a.failed {
+			return false
 		}
 	}
-	return sent, lost
+	return s == outPackets
 }
 
-// recovered reports whether a bad link has passed a full sample of everything.
-func (m *Meter) recovered(line []*stream) bool {
-	settle(line)
-	sent, _ := m.largeProgress(line)
-	if sent < sampleSize || m.cfg.Ping.IsValid() && m.beyond.all.sent < sampleSize {
-		return false
+// creditPerSuccess is how many packets of a series one success takes.
+func (j *judge) creditPerSuccess(r rules, s series) float64 {
+	// A sample that ends at a failure looks worse than the line is, above all a small one.
+	history := j.accounts[s].history
+	ratio := history.lost / (max(history.sent, history.lost) + doubtfulSample)
+	total := min(mostCredit, recoveryOdds/-math.Log1p(-max(ratio, epsilon)))
+	return max(leastPerSuccess, min(total/float64(r.recoverK), mostPerSuccess))
+}
+
+// shortfall is how many more packets a series needs for the next success, given
+// the samples so far in this period. It is negative if there is credit to spare.
+func (j *judge) shortfall(r rules, s series, soFar *samples) float64 {
+	if !j.mustRecover(s) {
+		return math.Inf(-1)
 	}
-	m.clearSamples()
-	return len(line) > 0 || m.cfg.Ping.IsValid()
+	credit := func(s series) float64 { return j.accounts[s].creditWith(soFar[s], r.limit(s)) }
+	return j.creditPerSuccess(r, s) - max(credit(s), credit(s.standIn())) - epsilon
+}
+
+// spendCredit reports whether a bad link has earned a success, and takes its price.
+func (j *judge) spendCredit(r rules, fresh samples) bool {
+	earned, price := true, [seriesCount]float64{}
+	for s := range seriesCount {
+		earned = earned && j.shortfall(r, s, &samples{}) <= 0 && fresh[s].lost <= r.limit(s)*fresh[s].sent+epsilon
+		price[s] = max(price[s], leastPerSuccess)
+		if j.mustRecover(s) {
+			need := j.creditPerSuccess(r, s)
+			price[s], price[s.standIn()] = max(price[s], need), max(price[s.standIn()], need)
+		}
+	}
+	for s := range j.accounts {
+		a := &j.accounts[s]
+		a.credit = min(a.credit, creditCap*price[s])
+		if earned {
+			a.credit, a.run = max(0, a.credit-price[s]), sample{}
+		}
+	}
+	return earned
+}
+
+// inDoubt reports whether a link that is not bad needs more samples of a series,
+// given those so far in this period.
+func (j *judge) inDoubt(r rules, s series, soFar *samples) bool {
+	a := &j.accounts[s]
+	return a.suspect > 0 || a.excessWith(soFar[s], r.limit(s)) > 0
+}
+
+// hasFailed reports whether the samples so far already fail this period on a bad link.
+func (j *judge) hasFailed(r rules, s series, soFar *samples) bool {
+	limit := max(r.limit(s), leastLimit)
+	return -j.accounts[s].creditWith(soFar[s], limit)*limit > afterFailure+epsilon
 }

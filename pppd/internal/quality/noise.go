@@ -4,41 +4,75 @@ import (
 	"math"
 
 	"pppq/hdlc"
+	"pppq/lqm"
 )
 
-// memory is the number of periods over which the estimate fades.
-const memory = 60
+const (
+	// noiseMemory is the number of periods over which the estimate fades.
+	noiseMemory = 60
+	// A bit error damages one frame, and leaves its length alone. A buffer that
+	// overflows cuts frames short, and swallows others whole. So damage is put down to
+	// overflow if half of the damaged frames have the wrong length, or if lostPerDamaged
+	// times as many are lost as arrive damaged. It takes leastDamaged to tell.
+	lostPerDamaged, leastDamaged = 1.5, 5
+)
 
 // Noise estimates the bit error rate from the frames that arrived damaged,
 // taking errors as independent. Bursts make the true rate higher.
 type Noise struct{ in, out exposure }
 
-// exposure is damaged frames, and the bits that passed before each met its
-// first error: all those of a good frame, and half those of a damaged one.
-type exposure struct{ errors, bits float64 }
-
-func (e *exposure) add(errors, goodOctets, damagedOctets int64) {
-	const keep = 1 - 1.0/memory
-	e.errors = e.errors*keep + float64(errors)
-	e.bits = e.bits*keep + 8*(float64(goodOctets)+float64(max(0, damagedOctets))/2)
+// exposure is one direction's recent damage.
+type exposure struct {
+	// damaged is frames, and bits those that passed before each met its first
+	// error: all those of a good frame, and half those of a damaged one.
+	damaged, bits float64
+	wrongLength   float64
+	// What reports say was lost, and arrived damaged.
+	reportedLost, reportedDamaged float64
 }
 
-func (e exposure) rate() float64 {
-	if e.errors < 0.5 || e.bits <= 0 {
+func (e *exposure) addReported(l lqm.Loss) {
+	if l.Consistent() {
+		e.reportedLost += float64(l.PacketsLost - l.Discards)
+		e.reportedDamaged += float64(l.Errors)
+	}
+}
+
+func (e *exposure) add(damaged, wrongLength, goodOctets, damagedOctets int64) {
+	const keep = 1 - 1.0/noiseMemory
+	*e = exposure{
+		damaged: e.damaged*keep + float64(damaged), wrongLength: e.wrongLength*keep + float64(wrongLength),
+		bits:         e.bits*keep + 8*(float64(goodOctets)+float64(max(0, damagedOctets))/2),
+		reportedLost: e.reportedLost * keep, reportedDamaged: e.reportedDamaged * keep,
+	}
+}
+
+func (e *exposure) overflows() bool {
+	return e.damaged >= leastDamaged && 2*e.wrongLength >= e.damaged ||
+		e.reportedDamaged >= leastDamaged && e.reportedLost >= lostPerDamaged*e.reportedDamaged
+}
+
+func (e *exposure) rate() float64 {
+	if e.damaged < 0.5 || e.bits <= 0 || e.overflows() {
 		return 0
 	}
-	return e.errors / e.bits
+	return e.damaged / e.bits
 }
 
-func (n *Noise) add(p *Period) {
-	n.in.add(int64(p.Rx.Errors), int64(p.Rx.Octets), int64(p.Rx.Wire-p.Rx.Octets))
+func (n *Noise) endPeriod(p *Period, t trafficCounts) {
+	n.in.add(int64(p.Rx.Errors), int64(t.wrongLength), int64(p.Rx.Octets), int64(p.Rx.Wire-p.Rx.Octets))
 	if l := p.Out; l != nil && !l.Lapped {
-		n.out.add(l.Errors, l.OctetsSent-l.OctetsLost, l.OctetsLost)
+		n.out.add(l.Errors, 0, l.OctetsSent-l.OctetsLost, l.OctetsLost)
 	}
+}
+
+// overflows reports whether a buffer seems to overflow in a direction.
+func (n *Noise) overflows(d Direction) bool {
+	return (d == In || d == Both) && n.in.overflows() || (d == Out || d == Both) && n.out.overflows()
 }
 
 // BitErrorRate is the estimate for the worse direction. ok is false while there
-// are no recent errors to estimate from.
+// are no recent bit errors to estimate from.
 func (n *Noise) BitErrorRate() (rate float64, ok bool) {
 	rate = max(n.in.rate(), n.out.rate())
 	return rate, rate > 0
@@ -51,6 +85,3 @@ func BestMTU(rate float64, limit int) int {
 	payload := (math.Sqrt(overhead*overhead+4*overhead/(8*rate)) - overhead) / 2
 	return int(max(least, min(math.Round(payload)+headers, float64(limit))))
 }
-
-// BitErrorRate is the Noise's estimate for this line.
-func (w *Watcher) BitErrorRate() (rate float64, ok bool) { return w.totals.Noise.BitErrorRate() }

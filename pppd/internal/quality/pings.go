@@ -10,89 +10,174 @@ import (
 	"pppq/pppd/internal/wire"
 )
 
-// pingGrace allows for a radio that must first wake up.
-const pingGrace = 2 * time.Second
+const (
+	// pingGrace allows for a radio that must first wake up.
+	pingGrace = 2 * time.Second
+	// staleAfter is the age at which a lost ping no longer bears on the verdict. A
+	// loss is known only when the same host answers again, which can take long if
+	// another host has taken its place.
+	staleAfter = 30 * time.Second
+)
 
-// pingState is the ICMP echoes to a host beyond the peer. They are billed, so
-// they carry no data and are never padded.
-type pingState struct {
-	marks   inflight.Tracker[int]
-	local   netip.Addr // valid while IPv4 is up
-	id, seq uint16
+// pinger is the source that draws on ICMP echoes to hosts beyond the peer. They
+// are billed, so they carry no data and are never padded.
+//
+// The way is good if any host answers. So we keep to the host that answered last,
+// try the others in turn while an answer is missing, and count a ping as lost only
+// once its host has shown that it is alive.
+type pinger struct {
+	send  Pinger
+	tally *tally
+	line  *inflight.Line // the way to the hosts, which is longer than the line
+	hosts []*pingHost
 
-	sent         int // in this period
-	lastAt, next time.Time
+	current        int
+	id, seq        uint16
+	local4, local6 netip.Addr // valid while we can send from them
+	now            time.Time  // of the reply in hand
 }
 
-func (m *Meter) initPings() {
-	if m.cfg.Ping.IsValid() {
-		flight := inflight.NewLine(m.cfg.Baud, m.cfg.FullSize+hdlc.Overhead, pingGrace)
-		m.pings.marks = inflight.Tracker[int]{Line: flight, Unordered: true, Lost: m.pingLost}
-		m.pings.id = uint16(m.cfg.wire.Ours.Magic)
+type pingHost struct {
+	address netip.Addr
+	pending inflight.Tracker[struct{}]
+}
+
+// setHosts starts afresh with a list of hosts.
+func (p *pinger) setHosts(addresses []netip.Addr, baud, frame int) {
+	p.line, p.hosts, p.current = inflight.NewLine(baud, frame, pingGrace), nil, 0
+	for _, a := range addresses {
+		p.hosts = append(p.hosts, &pingHost{a, inflight.Tracker[struct{}]{Line: p.line, Unordered: true, Lost: p.lost}})
 	}
 }
 
-// SetLocal gives our IPv4 address, or the zero Addr while there is none.
-func (m *Meter) SetLocal(a netip.Addr) {
-	m.pings.local = a
-	m.pings.marks.Forget()
+// setSources gives our own addresses. Pings from an old one can no longer be answered.
+func (p *pinger) setSources(local4, local6 netip.Addr) {
+	for _, h := range p.hosts {
+		if h.address.Is4() && local4 != p.local4 || h.address.Is6() && local6 != p.local6 {
+			h.pending.Forget()
+		}
+	}
+	p.local4, p.local6 = local4, local6
 }
 
-func (m *Meter) tickPings(now time.Time) {
-	p := &m.pings
-	if p.next = m.pingAt(); p.next.IsZero() || now.Before(p.next) {
+func (p *pinger) sourceFor(h *pingHost) netip.Addr {
+	if h.address.Is4() {
+		return p.local4
+	}
+	return p.local6
+}
+
+// next returns the index of the host to ping now, or false if there is none.
+func (p *pinger) next() (int, bool) {
+	first := p.current
+	if missed, _ := p.missed(); missed > 0 {
+		first++
+	}
+	for i := range p.hosts {
+		at := (first + i) % len(p.hosts)
+		if h := p.hosts[at]; p.sourceFor(h).IsValid() && !h.pending.Full() {
+			return at, true
+		}
+	}
+	return 0, false
+}
+
+// cost is the octets that a ping to a host and its reply are billed as.
+func (p *pinger) cost(host int) int { return 2 * pingLen(p.hosts[host].address) }
+
+func (p *pinger) ping(now time.Time, host int) {
+	h := p.hosts[host]
+	p.current = host
+	p.seq++
+	request := icmpEcho{from: p.sourceFor(h), to: h.address, id: p.id, seq: p.seq}.request()
+	p.send.SendPing(now, request, wire.Label{Purpose: wire.Ping, ID: uint32(host)<<16 | uint32(p.seq)})
+}
+
+// sent takes every frame as it leaves, as all of them can delay a ping.
+func (p *pinger) sent(now time.Time, f hdlc.Frame, label wire.Label) {
+	if len(p.hosts) == 0 {
 		return
 	}
-	p.seq++
-	p.sent, p.lastAt = p.sent+1, now
-	m.cfg.pinger.SendPing(now, icmpEchoRequest(p.local, m.cfg.Ping, p.id, p.seq), wire.Label{Purpose: wire.Ping, ID: uint32(p.seq)})
-	p.next = m.pingAt()
+	p.line.Wrote(now, f.Wire)
+	if host := int(label.ID >> 16); label.Purpose == wire.Ping && host < len(p.hosts) {
+		p.hosts[host].pending.Sent(now, uint32(uint16(label.ID)), f.Wire, struct{}{})
+	}
 }
 
-// pingAt is when the next ping is due, or zero.
-func (m *Meter) pingAt() time.Time {
-	p, period := &m.pings, m.end.Sub(m.start)
-	if !m.cfg.Ping.IsValid() || !p.local.IsValid() || p.marks.Full() {
-		return time.Time{}
+// receive takes an IP packet, and reports whether it answers one of our pings.
+func (p *pinger) receive(now time.Time, packet []byte) bool {
+	if len(p.hosts) == 0 {
+		return false
 	}
-	missed, _ := p.marks.Missed()
-	wanted, sample := m.plan.pingDoubt > 0, &m.beyond.all
-	if m.bad {
-		wanted = m.plan.pause == 0 && int(sample.sent)+p.marks.Waiting() < sampleSize && !sample.exceeds(m.beyond.limit, 0)
+	e, ok := parseEchoReply(packet)
+	if !ok || e.id != p.id {
+		return false
 	}
-	switch {
-	case wanted && p.sent < topUp && missed < 4: // more would tell no more of a dead path
-		return instant.Later(m.start, p.lastAt.Add(period/topUpSlots))
-	case m.cfg.KeepAliveOnly && missed == 0:
-		return instant.Later(m.start, p.lastAt.Add(m.cfg.KeepAlive))
-	case p.sent == 0:
-		return m.start
+	for i, h := range p.hosts {
+		if h.address != e.from {
+			continue
+		}
+		p.now = now
+		if r, ok := h.pending.Answer(now, uint32(e.seq)); ok {
+			p.current = i
+			p.tally.samples[pings].sent++
+			p.tally.count(func(f *Figures) { addAnswer(&f.Pings, now.Sub(r.Sent), true) })
+		}
+		return true
 	}
-	return time.Time{}
+	return false
 }
 
-// PingReply takes an IPv4 packet from the peer, and reports whether it answers
-// one of our pings.
-func (m *Meter) PingReply(now time.Time, packet []byte) bool {
-	p := &m.pings
-	if p.marks.Line == nil {
-		return false
+func (p *pinger) lost(r inflight.Request[struct{}]) {
+	p.tally.count(func(f *Figures) { f.Pings.Sent++; f.Pings.Lost++ })
+	if !r.Charged && (len(p.hosts) == 1 || p.now.Sub(r.Sent) < staleAfter) {
+		p.tally.samples[pings].add(sample{sent: 1, lost: 1})
 	}
-	e, ok := parseICMPEcho(packet, icmpReply)
-	if !ok || e.id != p.id || e.from != m.cfg.Ping {
-		return false
+}
+
+func (p *pinger) tick(now time.Time) {
+	p.now = now
+	for _, h := range p.hosts {
+		h.pending.Tick(now)
 	}
-	if mark, ok := p.marks.Answer(now, uint32(e.seq)); ok {
-		m.beyond.all.addOne(false)
-		m.tally(func(f *Figures) { answered(&f.Pings, now.Sub(mark.Sent), true) })
+}
+
+// missed is the overdue pings since the last answer from any host.
+func (p *pinger) missed() (n int, since time.Time) {
+	for _, h := range p.hosts {
+		more, first := h.pending.Missed()
+		n, since = n+more, instant.Earliest(since, first)
+	}
+	return n, since
+}
+
+// allMissed reports whether every host that we can reach has an overdue ping.
+func (p *pinger) allMissed() bool {
+	for _, h := range p.hosts {
+		if missed, _ := h.pending.Missed(); missed == 0 && p.sourceFor(h).IsValid() {
+			return false
+		}
 	}
 	return true
 }
 
-func (m *Meter) pingLost(mark inflight.Request[int]) {
-	m.tally(func(f *Figures) { f.Pings.Sent++; f.Pings.Lost++ })
-	if !mark.Charged {
-		m.beyond.all.addOne(true)
-		m.plan.pingDoubt = max(m.plan.pingDoubt, 1)
+func (p *pinger) waiting() (n int) {
+	for _, h := range p.hosts {
+		n += h.pending.Waiting()
 	}
+	return n
+}
+
+// charge notes that a period has failed for the silence of all pending pings.
+func (p *pinger) charge() {
+	for _, h := range p.hosts {
+		h.pending.Charge()
+	}
+}
+
+func (p *pinger) deadline() (t time.Time) {
+	for _, h := range p.hosts {
+		t = instant.Earliest(t, h.pending.Deadline())
+	}
+	return t
 }

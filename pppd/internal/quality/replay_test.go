@@ -31,6 +31,7 @@ func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Qual
 		faults  []*control.Fault
 		now     time.Time
 	)
+	line.Source = noData{}
 	log, _ := test.NewNullLogger()
 	runUntil := func(end time.Time) {
 		for ; now.Before(end); now = now.Add(time.Millisecond) {
@@ -50,7 +51,8 @@ func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Qual
 		if watcher == nil {
 			now = time.UnixMilli(int64(ms))
 			watcher = NewWatcher(Config{
-				Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1, ReportPeriod: period, NoEcho: true, Log: log, QueueDrops: func() uint64 { return 0 },
+				Settings:     Settings{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1},
+				ReportPeriod: period, NoEcho: true, Log: log, Drops: func() Drops { return Drops{} },
 				OnRecord: func(r control.Record) {
 					if r.Kind == control.KindPeriod && r.Period.Fault != nil {
 						faults = append(faults, r.Period.Fault)
@@ -88,11 +90,11 @@ func TestFreeBSDRecordingsAreJudgedRightly(t *testing.T) {
 		if verdict, faults := replay(t, "unequal-periods", outbound, 3*time.Second); verdict != lqm.Good || len(faults) > 0 {
 			t.Errorf("unequal-periods, sending %s: %v, with faults %v", outbound, verdict, faults)
 		}
-		// A to B loses 6 of fewer than 40 packets, which is over 10% plus 2, and B to
-		// A loses 3, which is not. One failed period is no alarm.
+		// A to B loses 4 packets within 2 s, which is over 10% plus 2. Its 2 later losses
+		// are not, nor are the 3 of B to A. One failed period is no alarm.
 		for _, name := range []string{"loss", "one-sided"} {
 			verdict, faults := replay(t, name, outbound, time.Second)
-			if verdict == lqm.Bad || len(faults) != 1 || faults[0].Direction != lossy || *faults[0].Lost != 6 {
+			if verdict == lqm.Bad || len(faults) != 1 || faults[0].Direction != lossy || *faults[0].Lost != 4 {
 				t.Errorf("%s, sending %s: %v, with faults %v", name, outbound, verdict, faults)
 			}
 		}
@@ -104,3 +106,7 @@ func TestFreeBSDRecordingsAreJudgedRightly(t *testing.T) {
 		}
 	}
 }
+
+type noData struct{ wire.Source }
+
+func (noData) Waiting() bool { return false }

@@ -1,88 +1,83 @@
 package quality
 
 import (
-	"math"
 	"time"
 
-	"pppq/hdlc"
 	"pppq/lqm"
 	"pppq/pppd/internal/inflight"
-	"pppq/pppd/internal/instant"
 )
 
-// hurry is how many reports a period we send while more would help.
-const hurry = 5
+// A peer that answers echoes is taken to send no reports once they have been
+// overdue for so many periods: the first if it has never sent one, else the second.
+const neverReportedAfter, stoppedReportingAfter = 3, 12
 
-// reportState is the Meter's view of the exchange of LQRs.
-type reportState struct {
-	marks   inflight.Tracker[uint64]
+// reports is the source that draws on Link-Quality-Reports (RFC 1333 §2.8).
+type reports struct {
+	monitor *lqm.Monitor // nil unless they are agreed, and not rejected since
+	ours    inflight.Tracker[struct{}]
 	sentAt  time.Time
-	hurried bool // an extra one is on its way
 
 	heard bool
-	last  time.Time     // the arrival of the latest report
-	pace  time.Duration // the longest gap between two with none lost
-	late  bool          // the next is overdue
-	stale int           // of ours, those that the latest should have named
-	// A period has failed for the present gap in each direction's figures.
-	charged, outCharged bool
+	last  time.Time // the arrival of the latest report
+	// pace is the longest gap to expect between two. A peer may keep a slower pace
+	// than it promised: its counters then show that nothing was lost.
+	pace    time.Duration
+	late    bool // the next is overdue
+	unnamed int  // of ours, those that the latest should have named
+	in, out reported
 
-	// The counts of large frames at the latest report each way.
-	largeIn, largeOut uint64
-
-	quiet  int // periods in a row with echo replies but no report
-	absent bool
+	latePeriods int // in a row, with echo replies but no report
+	absent      bool
 }
 
-func (m *Meter) reportSent(now time.Time, f hdlc.Frame, number uint32) {
-	m.reports.sentAt, m.reports.hurried = now, false
-	m.reports.marks.Sent(now, number, f.Wire, m.cfg.Tx.Large)
+// reported is what the source remembers of one direction.
+type reported struct {
+	// charged means that a period has failed for the present gap in its figures.
+	charged bool
+	// gain is packets received beyond those sent, not yet set against a loss. Peers
+	// that report live counters show such gains. It is at most the most that one
+	// interval has carried, so that a peer that counts too many cannot hide loss.
+	gain, peak int64
 }
 
-// Report takes a report from the peer, and what the Monitor made of it.
-func (m *Meter) Report(now time.Time, report lqm.Report, iv lqm.Interval) {
-	r := &m.reports
-	if !r.heard && m.cfg.Reports != nil {
-		// Outbound loss is counted from the first report of ours that the peer
-		// names. Ours names its first now, before any later one can take its place.
-		m.cfg.Reports.Prompt(now)
+func (r *reports) active() bool { return r.monitor != nil && !r.absent }
+
+// receive takes a report from the peer, and what the Monitor made of it. frameSize
+// is the size of the link's traffic.
+func (r *reports) receive(now time.Time, report lqm.Report, iv lqm.Interval, frameSize int, t *tally) {
+	if !r.heard {
+		// Report at once, so that the peer's LastOutLQRs names our first report, and
+		// outbound loss counts from there.
+		r.monitor.Prompt(now)
 	}
 	if iv.In != nil {
-		m.tally(func(f *Figures) { f.In = sum(f.In, *iv.In) })
-		if !r.charged {
-			large := int64(m.cfg.Rx.Large - r.largeIn)
-			in := *iv.In
-			lost := m.largeLost(in, in.PacketsSent-in.PacketsLost, in.OctetsSent-in.OctetsLost, large)
-			m.sampleLoss(&m.in, in, large+lost, lost)
-		}
-		if iv.In.LQRsLost == 0 && !r.charged {
-			r.pace = max(r.pace*7/8, now.Sub(r.last))
+		t.count(func(f *Figures) { f.In = sum(f.In, *iv.In) })
+		r.in.sample(*iv.In, frameSize, &t.samples[inPackets], &t.samples[inOctets])
+		if iv.In.LQRsLost == 0 && !r.in.charged {
+			r.notePace(now.Sub(r.last))
 		}
 	}
-	r.largeIn = m.cfg.Rx.Large
-
 	var named uint32
 	if report.PeerIn.LQRs != 0 {
 		named = report.LastOut.LQRs
 	}
-	mark, known := r.marks.Mention(now, named)
+	ours, known := r.ours.Mention(now, named)
 	if iv.Out != nil {
-		m.tally(func(f *Figures) { f.Out = sum(f.Out, *iv.Out) })
+		t.count(func(f *Figures) { f.Out = sum(f.Out, *iv.Out) })
+		r.out.sample(*iv.Out, frameSize, &t.samples[outPackets], &t.samples[outOctets])
 	}
-	if known {
-		if iv.Out != nil && !r.outCharged {
-			out, large := *iv.Out, int64(mark.Note-r.largeOut)
-			m.sampleLoss(&m.out, out, large, m.largeLost(out, out.PacketsSent, out.OctetsSent, large))
-		}
-		r.largeOut, r.outCharged = mark.Note, false
-	}
+	// The gap in the outbound figures ends with a report that was sent after the failure.
+	r.in.charged, r.out.charged = false, r.out.charged && (!known || ours.Charged || iv.Out == nil)
 
-	r.marks.Tick(now)
-	if r.stale, _ = r.marks.Missed(); r.stale > 0 {
-		m.plan.suspect(false)
-	}
-	r.heard, r.last, r.late, r.charged = true, now, false, false
-	r.quiet, r.absent = 0, false
+	r.ours.Tick(now)
+	r.unnamed, _ = r.ours.Missed()
+	r.heard, r.last, r.late = true, now, false
+	r.latePeriods, r.absent = 0, false
+}
+
+// notePace follows a slower pace at once, and a faster one by an eighth at a time.
+func (r *reports) notePace(gap time.Duration) {
+	r.pace = max(r.pace*7/8, gap)
 }
 
 func sum(total *lqm.Loss, l lqm.Loss) *lqm.Loss {
@@ -93,115 +88,59 @@ func sum(total *lqm.Loss, l lqm.Loss) *lqm.Loss {
 	return total
 }
 
-// largeLost estimates how many of the lost frames were large. Reports give only
-// packets and octets, so it takes the frames to be of two sizes, and solves for
-// the mix. large is how many of the packets, with those octets, were large.
-func (m *Meter) largeLost(l lqm.Loss, packets, octets, large int64) int64 {
-	if l.Lapped || !l.Consistent() {
-		return max(0, l.PacketsLost)
-	}
-	big, small := float64(m.cfg.FullSize), 0.0
-	if large > 0 {
-		big = min(big, float64(octets)/float64(large))
-	}
-	if packets > large {
-		small = min((float64(octets)-float64(large)*big)/float64(packets-large), big*3/4)
-	}
-	lost := (float64(l.OctetsLost) - float64(l.PacketsLost)*small) / (big - small)
-	return max(0, min(l.PacketsLost, int64(math.Round(lost))))
-}
-
-func (m *Meter) sampleLoss(s *stream, l lqm.Loss, largeSent, largeLost int64) {
-	if !l.Consistent() {
-		l.Discards = 0 // Plan 9, which counts escapes, files damaged frames there
-	}
-	before := s.all.lost
-	s.all.add(l)
-	// Only what is left after gains have been set against it is loss.
-	l.PacketsSent, l.PacketsLost = largeSent, max(0, min(largeLost, largeSent, s.all.lost-before))
-	s.large.add(l)
-	if s.all.lost > before {
-		s.lossy = true
-		m.plan.suspect(true)
-	}
-}
-
-// StopReports falls back to echoes, as the peer has rejected the LQR protocol.
-func (m *Meter) StopReports() {
-	m.cfg.Reports, m.reports.stale = nil, 0
-}
-
-// lateAt is when the peer's next report is overdue. The peer may keep a slower
-// pace than it promised: its counters show that nothing was lost.
-func (m *Meter) lateAt() time.Time {
-	pace := max(m.cfg.ReportPeriod, m.reports.pace)
-	return m.reports.last.Add(pace + pace/8 + 2*m.cfg.Flight.FrameTime())
-}
-
-// hurrying reports whether faster LQRs would help (RFC 1333 §2.9). While a loss
-// is in doubt they draw fresh figures from the peer. On a bad link they help
-// only if outbound still works.
-func (m *Meter) hurrying() bool {
-	if f := m.plan.lastFault; m.bad {
-		return f != nil && f.Direction == In
-	}
-	return m.plan.doubt > 0 && m.reports.stale < 2
-}
-
-func (m *Meter) hurryAt() time.Time { return m.reports.sentAt.Add(m.end.Sub(m.start) / hurry) }
-
-func (m *Meter) reportDeadline() (t time.Time) {
-	if m.Source() != LQR {
-		return t
-	}
-	if !m.reports.late {
-		t = m.lateAt()
-	}
-	if m.hurrying() && !m.reports.hurried {
-		t = instant.Earliest(t, m.hurryAt())
-	}
-	return t
-}
-
-func (m *Meter) tickReports(now time.Time) {
-	r := &m.reports
-	if m.Source() != LQR {
+// sample adds an interval to a direction's two series.
+func (d *reported) sample(l lqm.Loss, frameSize int, packets, octets *sample) {
+	if d.charged {
 		return
 	}
-	if !r.late && !now.Before(m.lateAt()) {
-		r.late = true
-		m.cfg.Reports.Prompt(now)
-		m.plan.suspect(false)
-	}
-	if m.hurrying() && !r.hurried && !now.Before(m.hurryAt()) {
-		r.hurried = true
-		m.cfg.Reports.Prompt(now)
-	}
-}
-
-// reportsSilent reports whether LQRs alone show a dead line: they come with no
-// news of ours, or they are overdue and nothing else comes either.
-func (m *Meter) reportsSilent(now time.Time, p *Period) bool {
-	r := &m.reports
-	r.marks.Tick(now)
-	missed, _ := r.marks.Missed()
-	r.stale = min(r.stale, missed) // an echo may have got through since
-	return r.stale >= 2 || r.late && missed >= 2 && p.Rx.Packets == 0
-}
-
-// noteAbsence falls back to echoes when a peer that answers them sends no
-// reports, though it agreed to.
-func (m *Meter) noteAbsence(p *Period) {
-	r := &m.reports
-	if !r.late || p.Echoes.Sent == p.Echoes.Lost {
+	d.peak = max(d.peak, l.PacketsSent-l.PacketsLost)
+	net := l.PacketsLost - d.gain
+	d.gain = min(max(-net, 0), d.peak)
+	s := sample{sent: float64(l.PacketsSent), lost: float64(max(net, 0)), damaged: float64(l.Errors)}
+	if !l.Consistent() { // as with Plan 9, which counts escapes, and files damage under discards
+		packets.add(s)
 		return
 	}
-	patience := 3
-	if r.heard {
-		patience = 12
+	s.discarded = float64(l.Discards)
+	packets.add(s)
+	if l.Lapped {
+		return
 	}
-	r.quiet++
-	if r.absent = r.quiet >= patience; r.absent {
-		r.stale = 0
+	// One lost frame counts for at most one, however large it was.
+	lostSize := float64(l.OctetsLost) / float64(max(l.PacketsLost, 1))
+	unit := max(float64(frameSize), lostSize)
+	weight := lostSize / unit
+	octets.add(sample{sent: float64(l.OctetsSent) / unit, lost: s.lost * weight, damaged: s.damaged * weight, discarded: s.discarded * weight})
+}
+
+// charge notes that a period has failed for what the next reports will tell.
+func (r *reports) charge() {
+	r.in.charged, r.out.charged = true, true
+	r.ours.Charge()
+}
+
+// lateAt is when the peer's next report is overdue.
+func (r *reports) lateAt() time.Time {
+	return r.last.Add(r.pace + r.pace/8 + 2*r.ours.Line.FrameTime())
+}
+
+// silent reports whether reports alone show a dead line: they come with no news of
+// ours, or they are overdue and nothing else has come in this period either.
+func (r *reports) silent(now time.Time, packetsReceived uint64) bool {
+	r.ours.Tick(now)
+	missed, _ := r.ours.Missed()
+	r.unnamed = min(r.unnamed, missed) // an echo may have got through since
+	return r.unnamed >= silentAfter || r.late && missed >= silentAfter && packetsReceived == 0
+}
+
+// noteAbsence takes each period in which an echo was answered.
+func (r *reports) noteAbsence() {
+	if !r.late {
+		return
+	}
+	r.latePeriods++
+	r.absent = r.latePeriods >= stoppedReportingAfter || !r.heard && r.latePeriods >= neverReportedAfter
+	if r.absent {
+		r.unnamed = 0
 	}
 }

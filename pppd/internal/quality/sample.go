@@ -1,71 +1,67 @@
 package quality
 
-import "pppq/lqm"
+// A series is one thing whose loss is judged.
+type series uint8
 
+// A line can pass small frames and lose most large ones, so each direction is
+// judged twice: by packets, and by octets, counted in frames as large as the link's
+// traffic. Echoes likewise come bare, or padded to that size.
 const (
-	// sampleSize is the fewest packets that can show a loss to be acceptable.
-	sampleSize = 30
-	// spare is the lost packets that a sample is allowed beyond the limit. It
-	// keeps chance from failing a small sample.
-	spare = 2
+	inPackets series = iota
+	outPackets
+	inOctets
+	outOctets
+	bareEchoes
+	paddedEchoes
+	pings
+	seriesCount
 )
 
-// sample gathers packets until they are enough to judge.
+var seriesDirections = [seriesCount]Direction{In, Out, In, Out, RoundTrip, RoundTrip, Beyond}
+
+// bySize reports whether the series tells of large frames.
+func (s series) bySize() bool { return s == inOctets || s == outOctets || s == paddedEchoes }
+
+// standIn is the series whose good record can speak for s: a round trip crosses
+// the line both ways.
+func (s series) standIn() series {
+	switch s {
+	case inPackets, outPackets:
+		return bareEchoes
+	case inOctets, outOctets:
+		return paddedEchoes
+	}
+	return s
+}
+
+// A sample is some frames of one series, and their fate.
 type sample struct {
-	sent, lost       int64
-	errors, discards int64
-	// credit is gains not yet set against a loss. It is bounded, so that a peer
-	// that merely counts too many cannot hide real loss for long.
-	credit, peak int64
+	sent, lost float64
+	// These hint at a cause, and are part of lost: frames that arrived damaged, that
+	// the receiver discarded, and that could not be decompressed.
+	damaged, discarded, undecodable float64
 }
 
-func (s *sample) add(l lqm.Loss) {
-	s.sent += l.PacketsSent
-	s.errors += l.Errors
-	s.discards += l.Discards
-	s.peak = max(s.peak, l.PacketsSent-l.PacketsLost)
-	net := s.lost + l.PacketsLost - s.credit
-	s.lost, s.credit = max(net, 0), min(max(-net, 0), s.peak)
+func (s *sample) add(more sample) {
+	s.sent += more.sent
+	s.lost += more.lost
+	s.damaged += more.damaged
+	s.discarded += more.discarded
+	s.undecodable += more.undecodable
 }
 
-func (s *sample) addOne(lost bool) {
-	if s.sent++; lost {
-		s.lost++
-	}
+// samples is what one period has shown of each series.
+type samples [seriesCount]sample
+
+// A tally is where the sources put what they learn.
+type tally struct {
+	samples samples
+	period  Figures
+	total   *Figures
 }
 
-// exceeds reports whether the sample has lost too much. One that is still small
-// can have, however the rest of it would fare.
-func (s *sample) exceeds(limit float64, allowed int) bool {
-	return float64(s.lost) > limit*float64(max(s.sent, sampleSize))+float64(allowed)+1e-9
-}
-
-// open reports whether the sample holds a loss, and is too small to excuse it.
-func (s *sample) open() bool { return s.lost > 0 && s.sent < sampleSize }
-
-func (s *sample) clear() { *s = sample{credit: s.credit, peak: s.peak} }
-
-// stream is one thing that is measured, such as a direction.
-type stream struct {
-	direction Direction
-	limit     float64
-	// all samples every frame, and large the nearly full ones: a line can pass
-	// small frames and still lose most large ones.
-	all, large sample
-	// lossy means that it has lost a frame since large ones were last checked, and
-	// flowing that data of that size crossed it in the last period.
-	lossy, flowing bool
-}
-
-// fault describes the failure of one of the stream's samples. The receiver's
-// counters tell damage from congestion (RFC 1333 §2.8).
-func (st *stream) fault(s *sample) *Fault {
-	f := &Fault{Direction: st.direction, Kind: Loss, Sent: s.sent, Lost: s.lost, Large: s == &st.large}
-	switch {
-	case 2*s.errors >= s.lost && s.errors >= s.discards:
-		f.Kind = Damage
-	case 2*s.discards >= s.lost:
-		f.Kind = Congestion
-	}
-	return f
+// count applies one change to the period's figures and to the totals.
+func (t *tally) count(change func(*Figures)) {
+	change(&t.period)
+	change(t.total)
 }

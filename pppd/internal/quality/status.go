@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
@@ -19,7 +20,7 @@ func (w *Watcher) Status() control.Status {
 	v, totals, line := w.verdict, &w.totals, w.wire
 	s := control.Status{
 		Quality: control.Quality(v.Quality.String()), Source: control.Source(w.source),
-		Window: slices.Clone(v.window), QueueDrops: w.cfg.QueueDrops(), Drops: control.Drops{Control: line.ControlDrops()},
+		Window: slices.Clone(v.window), QueueDrops: w.cfg.Drops().Queue, Drops: control.Drops{Control: line.ControlDrops()},
 		RoundTrip: roundTrip(totals.Echoes), Ping: roundTrip(totals.Pings), MIB: w.mib(),
 	}
 	s.Policy = &control.Policy{
@@ -36,10 +37,18 @@ func (w *Watcher) Status() control.Status {
 	if rate := line.Pacer.Rate(); rate > 0 {
 		s.Rate = &rate
 	}
-	if w.meter != nil {
-		s.MTU, s.Period = new(line.MTU()), new(w.meter.PeriodLength().Seconds())
-		echoes, pings := w.meter.Overdue()
+	if v.Quality == lqm.Bad && v.memory.lastFault != nil {
+		s.Fault, s.FaultText = faultFigures(v.memory.lastFault), new(v.memory.lastFault.String())
+	}
+	s.Measuring = &control.Measuring{Octets: totals.ProbeOctets}
+	if m := w.meter; m != nil {
+		s.MTU, s.Period = new(line.MTU()), new(m.periodLength().Seconds())
+		s.Measuring.Share, s.Measuring.ProbeSize = m.probeShare, new(m.paddedSize())
+		echoes, _ := m.echoes.missed()
+		pings, _ := m.pinger.missed()
 		s.RoundTrip, s.Ping = withOverdue(s.RoundTrip, echoes), withOverdue(s.Ping, pings)
+	} else if v.Quality == lqm.Good {
+		s.Quality = control.QualityUnknown // LCP is not open
 	}
 	if rate, ok := totals.Noise.BitErrorRate(); ok {
 		s.BitErrorRate, s.BestMTU = &rate, new(BestMTU(rate, line.Theirs.MRU))
@@ -91,9 +100,16 @@ func roundTrip(r lqm.RoundTrips) *control.RoundTrip {
 	return rt
 }
 
-func withOverdue(rt *control.RoundTrip, n int) *control.RoundTrip {
-	if rt != nil {
-		rt.Overdue = n
+// withOverdue adds the answers that are missing. Once those show an outage, the loss
+// ratio includes them, and the last round trip no longer stands for the present one.
+func withOverdue(rt *control.RoundTrip, overdue int) *control.RoundTrip {
+	if overdue == 0 {
+		return rt
+	}
+	rt = cmp.Or(rt, new(control.RoundTrip))
+	rt.Overdue = overdue
+	if overdue >= silentAfter {
+		rt.LossRatio, rt.Delay, rt.Jitter = ratio(rt.Lost+int64(overdue), rt.Sent+int64(overdue)), nil, nil
 	}
 	return rt
 }
@@ -104,11 +120,19 @@ func periodFigures(p *Period, drops uint64) *control.Period {
 		RoundTrip: roundTrip(p.Echoes), Ping: roundTrip(p.Pings), QueueDrops: drops,
 	}
 	c.In, c.Out = directions(p.Rx, p.Tx, p.Figures)
-	if f := p.Fault; f != nil {
-		c.Fault = &control.Fault{Direction: string(f.Direction), Kind: string(f.Kind)}
-		if f.Kind != Silence {
-			c.Fault.Sent, c.Fault.Lost = new(f.Sent), new(f.Lost)
-		}
+	if p.Fault != nil {
+		c.Fault = faultFigures(p.Fault)
+	}
+	if p.Fault != nil && p.Fault.Kind == Silence {
+		c.RoundTrip, c.Ping = withOverdue(c.RoundTrip, p.overdueEchoes), withOverdue(c.Ping, p.overduePings)
+	}
+	return c
+}
+
+func faultFigures(f *Fault) *control.Fault {
+	c := &control.Fault{Direction: string(f.Direction), Kind: string(f.Kind)}
+	if f.Sent > 0 {
+		c.Sent, c.Lost = new(f.Sent), new(f.Lost)
 	}
 	return c
 }

@@ -14,6 +14,18 @@ type Verdict struct {
 	kOfN    lqm.KOfN
 	// window is for status alone, as a plugin's policy does not show its own.
 	window []control.Outcome
+	memory memory
+}
+
+// memory is what calls have shown of the line, its peer and its traffic. It outlasts
+// even a verdict that is made afresh.
+type memory struct {
+	judge       judge // which knows what a bad line has yet to prove
+	lastFault   *Fault
+	trafficSize trafficSize
+	pingSavings bucket
+	// The peer has answered an echo of over safeEchoSize; or seems to die of one.
+	answersLargeEchoes, diesOnLargeEchoes bool
 }
 
 // recoverRule defaults to N successes in a row.

@@ -143,6 +143,9 @@ func (s *Session) Deadline() time.Time {
 // Cause is why the link has ended or is ending, or nil.
 func (s *Session) Cause() *explain.Cause { return s.cause }
 
+// AmendCause replaces the cause of a call that is over with a fuller one.
+func (s *Session) AmendCause(c *explain.Cause) { s.cause = c }
+
 // Finished reports whether the call is over.
 func (s *Session) Finished() bool { return s.finished }
 

@@ -86,7 +86,7 @@ func (l *Link) Run(ctx context.Context) *explain.Cause {
 		}
 	}
 	s.phase = control.PhaseDead
-	s.watcher.End(s.now, s.cause)
+	s.cause, _ = s.watcher.End(s.now, s.cause)
 	return s.cause
 }
 

@@ -127,6 +127,8 @@ func (s *shim) readPppd() {
 
 func (s *shim) fromPppd(f hdlc.Frame) {
 	switch p, err := fsm.ParsePacket(f.Info); {
+	case f.Protocol == hdlc.IPv4 || f.Protocol == hdlc.IPv6:
+		s.watcher.Outbound(f.Info)
 	case err != nil:
 	case f.Protocol == hdlc.LCP && p.Code <= fsm.CodeReject:
 		s.relay.FromPppd(p)
@@ -136,7 +138,7 @@ func (s *shim) fromPppd(f hdlc.Frame) {
 	case f.Protocol == hdlc.IPCP:
 		noteAddress(p, &s.remote)
 	}
-	s.next, s.hasNext = wire.Packet{Protocol: f.Protocol, Info: append(s.next.Info[:0], f.Info...), PlainSize: len(f.Info)}, true
+	s.next, s.hasNext = wire.Packet{Protocol: f.Protocol, Info: append(s.next.Info[:0], f.Info...)}, true
 }
 
 // noteAddress learns an end's address from IPCP's Configure-Ack, for status.

@@ -65,11 +65,14 @@ func (w *Wire) next(now time.Time) (Packet, bool) {
 	probe := m.probe
 	if len(probe.Info) == 0 || m.overtaken < len(probe.Info)*3/2 {
 		if p, ok := w.Source.Next(now); ok {
-			m.overtaken += p.PlainSize
+			m.overtaken += len(p.Info)
 			if p.Label.Purpose == Control {
 				p.Label.Purpose = Data
 			}
 			return p, true
+		}
+		if w.ControlWaiting() { // the Source has sent a packet ahead instead
+			return w.next(now)
 		}
 	}
 	m.probe.Info = probe.Info[:0]

@@ -11,7 +11,6 @@ import (
 // good frame counts as received whatever becomes of it (RFC 1333 §2.4).
 type Rx struct {
 	Counts
-	LargeInfo int
 	*hdlc.Decoder
 }
 
@@ -53,7 +52,7 @@ func (w *Wire) Deframe(now time.Time, octets []byte, demux func(time.Time, hdlc.
 			continue
 		}
 		if f.Kind == hdlc.Good {
-			rx.add(f.Octets, len(f.Info) >= rx.LargeInfo)
+			rx.add(f.Octets)
 			if f.Protocol >= hdlc.LCP && len(f.Info) <= lqm.ReportLen {
 				rx.SmallControl += uint64(f.Wire)
 			}
@@ -61,6 +60,8 @@ func (w *Wire) Deframe(now time.Time, octets []byte, demux func(time.Time, hdlc.
 			rx.Errors++
 		}
 		w.observe(now, f, false)
-		demux(now, f)
+		if w.Meter == nil || !w.Meter.Received(f) {
+			demux(now, f)
+		}
 	}
 }

@@ -14,8 +14,6 @@ type Counts struct {
 	Packets, Octets uint64
 	// Wire counts every octet on the line.
 	Wire uint64
-	// Large counts the good frames with at least LargeInfo octets of information.
-	Large uint64
 	// Only Rx counts these: damaged frames, and the octets of small control frames.
 	Errors, SmallControl uint64
 }
@@ -24,22 +22,18 @@ type Counts struct {
 func (c Counts) Since(old Counts) Counts {
 	return Counts{
 		Packets: c.Packets - old.Packets, Octets: c.Octets - old.Octets, Wire: c.Wire - old.Wire,
-		Large: c.Large - old.Large, Errors: c.Errors - old.Errors, SmallControl: c.SmallControl - old.SmallControl,
+		Errors: c.Errors - old.Errors, SmallControl: c.SmallControl - old.SmallControl,
 	}
 }
 
-func (c *Counts) add(octets int, large bool) {
+func (c *Counts) add(octets int) {
 	c.Packets++
 	c.Octets += uint64(octets)
-	if large {
-		c.Large++
-	}
 }
 
 // Tx counts and frames what the Mux gives it. Nothing is dropped after it.
 type Tx struct {
 	Counts
-	LargeInfo int
 
 	encoder *hdlc.Encoder
 	report  [lqm.ReportLen]byte
@@ -70,7 +64,7 @@ func (w *Wire) transmitFrame(now time.Time, dst []byte) ([]byte, bool) {
 		p.Info = tx.report[:]
 	}
 	f := hdlc.Frame{Protocol: p.Protocol, Info: p.Info, Octets: tx.encoder.Octets(p.Protocol, len(p.Info))}
-	tx.add(f.Octets, len(f.Info) >= tx.LargeInfo)
+	tx.add(f.Octets)
 	if isReport { // whose counts include the report itself (RFC 1333 §2.3)
 		f.Info = w.Reports.Send(now, uint32(tx.Packets), uint32(tx.Octets)).Append(tx.report[:0])
 		p.Label.ID = w.Reports.OutLQRs()

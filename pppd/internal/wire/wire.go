@@ -34,8 +34,6 @@ type Packet struct {
 	Protocol hdlc.Protocol
 	Info     []byte
 	Label    Label
-	// PlainSize is its length before compression.
-	PlainSize int
 }
 
 // A Label says what a packet is for, so that the Meter knows it when it leaves.
@@ -84,6 +82,9 @@ type Meter interface {
 	Sent(now time.Time, f hdlc.Frame, label Label)
 	// Read is told the size of each read from the line.
 	Read(octets int)
+	// Received takes each frame from the line. It reports whether that is one of our
+	// own, come back on a line that has no Magic-Number to show a loop.
+	Received(f hdlc.Frame) (ours bool)
 	// Report takes a report from the peer, and what the Monitor made of it.
 	Report(now time.Time, r lqm.Report, iv lqm.Interval)
 }
@@ -92,6 +93,8 @@ type Meter interface {
 type Config struct {
 	// MRU is the most that we take, and MTU, unless zero, the most that we send.
 	MRU, MTU int
+	// ReportPeriod, unless zero, is the period that we asked for.
+	ReportPeriod time.Duration
 	// Escape is the characters that we escape beyond what the peer asks.
 	Escape []byte
 	// Baud is the line's speed, or zero. FixedRate means that the user gave it.
@@ -161,6 +164,11 @@ func (w *Wire) Open(now time.Time, ours, theirs lcp.Options) {
 	if !agreed {
 		return
 	}
+	// The peer's period is only the longest that we may wait (RFC 1333 §2.5), and our
+	// own needs news of each report that often.
+	if w.cfg.ReportPeriod > 0 {
+		timer = min(timer, max(w.cfg.ReportPeriod, 2*w.InFlight.FrameTime()))
+	}
 	w.ReportTimer = timer
 	w.Reports = lqm.NewMonitor(now, lqm.Config{
 		Magic: ours.Magic, Timer: timer, Initial: w.Rx.Saved(), MaxFrame: max(w.cfg.MRU, theirs.MRU) + hdlc.Overhead,
@@ -181,8 +189,6 @@ func (w *Wire) setFraming(ours, theirs lcp.Options) {
 	w.Ours, w.Theirs = ours, theirs
 	w.Tx.encoder = hdlc.NewEncoder(hdlc.Framing{ACCM: hdlc.ACCM(theirs.ACCM), Escape: w.cfg.Escape, ACFC: theirs.ACFC, PFC: theirs.PFC})
 	w.Rx.ACCM = hdlc.ACCM(ours.ACCM)
-	large := min(w.MTU(), ours.MRU) * 3 / 4
-	w.Tx.LargeInfo, w.Rx.LargeInfo = large, large
 	w.InFlight.Frame = max(w.MTU(), ours.MRU) + hdlc.Overhead
 }
 

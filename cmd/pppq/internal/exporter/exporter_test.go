@@ -22,7 +22,8 @@ const measured = `{"interface":"ppp0","device":"d","phase":"network","local":"19
 	"modem":{"sim":"READY","registration":"roaming","operator":"A","signal_dbm":-71,"rsrp_dbm":-99,"rsrq_db":-9.5,"sinr_db":12,"age":4},
 	"failed_calls":{"no-sim":3},"recovery_steps":{"reset":1},
 	"repair":{"fragment_size":40,"octets_sent":41,"octets_repeated":42,"check_failures":43,"in":{"packets_sent":44},"out":{"packets_lost":45}},
-	"ping":{"sent":28}}`
+	"drops":{"too_big":50},"measuring":{"octets":51,"share":0.52},
+	"ping":{"sent":28,"overdue":53}}`
 
 func scrape(t *testing.T, links string, listErr error) string {
 	t.Helper()
@@ -104,6 +105,10 @@ func TestFigures(t *testing.T) {
 		round_trip_min_seconds{probe="echo"} 25
 		round_trip_max_seconds{probe="echo"} 26
 		round_trip_jitter_seconds{probe="echo"} 27
+		dropped_packets_total{reason="too-big"} 50
+		measuring_bytes_total 51
+		measuring_line_ratio 0.52
+		probes_overdue{probe="ping"} 53
 		probes_sent_total{probe="ping"} 28`)
 }
 

@@ -53,6 +53,15 @@ func (m series) link(s control.Status) {
 	m.gauge("period_seconds", "The length of a policy period.", s.Period)
 	m.counter("queue_dropped_packets", "Packets dropped from our own queue, which are not line loss.", number(&s.QueueDrops))
 	m.counter("decompression_dropped_packets", "Packets that arrived whole but could not be expanded, which are not line loss.", number(s.DecompressionDrops))
+	for reason, n := range map[string]uint64{
+		"too-big": s.Drops.TooBig, "not-open": s.Drops.NotOpen, "suspended": s.Drops.Suspended, "refused": s.Drops.Refused, "control": s.Drops.Control,
+	} {
+		m.with("reason", reason).counter("dropped_packets", "Other packets that this end dropped, which are not line loss.", number(&n))
+	}
+	if s.Measuring != nil {
+		m.counter("measuring_bytes", "Octets sent in order to measure: echoes, replies, pings and extra reports.", number(&s.Measuring.Octets))
+		m.gauge("measuring_line_ratio", "The share of the line that they took in the last period.", s.Measuring.Share)
+	}
 	if s.Since != nil {
 		m.gauge("call_start_time_seconds", "When LCP first opened on this call, in Unix time.", new(float64(s.Since.UnixMilli())/1000))
 	}
@@ -89,7 +98,8 @@ func (m series) roundTrip(r *control.RoundTrip) {
 	}
 	m.counter("probes_sent", "LCP echoes or lqm-ping pings whose fate is known.", number(&r.Sent))
 	m.counter("probes_lost", "Those of them that got no reply.", number(&r.Lost))
-	m.gauge("probe_loss_ratio", "Lost probes over sent probes, for the whole call.", r.LossRatio)
+	m.gauge("probes_overdue", "Probes that have gone unanswered since the last reply. Two or more are an outage.", number(&r.Overdue))
+	m.gauge("probe_loss_ratio", "Lost probes over sent probes for the whole call, with those of an outage.", r.LossRatio)
 	m.gauge("round_trip_seconds", "The smoothed round-trip time.", r.Delay)
 	m.gauge("round_trip_min_seconds", "The shortest round trip.", r.MinDelay)
 	m.gauge("round_trip_max_seconds", "The longest round trip.", r.MaxDelay)

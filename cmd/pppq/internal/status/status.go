@@ -112,6 +112,9 @@ func quality(s control.Status) string {
 	if s.Quality == control.QualityBad {
 		text = "BAD"
 	}
+	if s.FaultText != nil {
+		return text + ": " + *s.FaultText
+	}
 	switch s.Source {
 	case control.SourceLQR:
 		text += ", from Link-Quality-Reports"
@@ -155,6 +158,9 @@ func (p *page) figures(s control.Status) {
 	if s.Ping != nil {
 		p.row("Pings", roundTrip(s.Ping))
 	}
+	if m := s.Measuring; m != nil && m.Share != nil {
+		p.row("Measuring", fmt.Sprintf("%.1f%% of the line in the last period, %s octets in all", 100**m.Share, figure.Grouped(m.Octets)))
+	}
 	if s.Rate != nil {
 		p.row("True rate", "about "+figure.Grouped(int64(*s.Rate))+" baud outbound")
 	}
@@ -197,8 +203,10 @@ func (p *page) figures(s control.Status) {
 
 func roundTrip(r *control.RoundTrip) string {
 	text := "lost " + figure.Loss(&r.Lost, &r.Sent)
-	if r.Overdue > 0 {
-		text += fmt.Sprintf(" and the last %d unanswered", r.Overdue)
+	if r.Overdue > 1 { // an outage
+		text = fmt.Sprintf("NO ANSWER to the last %d; with those, lost %s", r.Overdue, figure.Loss(new(r.Lost+int64(r.Overdue)), new(r.Sent+int64(r.Overdue))))
+	} else if r.Overdue > 0 {
+		text += " and the last one unanswered"
 	}
 	if r.Delay != nil {
 		text += fmt.Sprintf(", round trip %s (%s to %s), jitter %s", figure.Span(r.Delay), figure.Span(r.MinDelay), figure.Span(r.MaxDelay), figure.Span(r.Jitter))

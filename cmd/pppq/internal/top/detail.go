@@ -73,6 +73,9 @@ func (m *model) situation(l *link) string {
 		text = "not carrying IP"
 	}
 	source := map[control.Source]string{control.SourceLQR: ", loss from LQR", control.SourceEcho: ", loss from echoes"}[l.Source]
+	if l.Fault != nil && (l.Fault.Direction == "beyond" || l.Fault.Direction == "host") {
+		source = ", the serial line is not at fault"
+	}
 	if l.Repair != nil {
 		source += ", repair on"
 	}

@@ -3,6 +3,7 @@ package options
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 	"strings"
@@ -23,6 +24,9 @@ var qualityOptions = []option{
 		to(rule, func(o *Options) *lqm.Rule { return &o.Link.Quality.Recover })),
 	opt("lqm-max-loss PERCENT", "The packet loss above which a period fails. Default 10.",
 		to(percent, func(o *Options) *float64 { return &o.Link.Quality.MaxLoss })),
+	opt("lqm-probe-share PERCENT", "The most of the line that probes take while traffic uses the link. Default 10, and 2 at most while data is waiting.", setProbeShare),
+	opt("lqm-probe-size OCTETS", "The largest Echo-Request. By default it is as large as the link's traffic.",
+		to(between(minProbeSize, maxProbeSize), func(o *Options) *int { return &o.Link.Quality.ProbeSize })),
 	opt("lqm-action ACTION", "What to do while quality is bad: log (the default), demote, suspend, close or hangup.",
 		to(action, func(o *Options) *pppd.Action { return &o.Link.Quality.Action })),
 	opt("lqm-ping ADDRESS", "Also judge the way to this IPv4 host, with small pings.",
@@ -132,4 +136,15 @@ func setEscape(o *Options, value string) error {
 		o.Link.LCP.Escape = append(o.Link.LCP.Escape, byte(c))
 	}
 	return nil
+}
+
+// The smallest Echo-Request is its header and Magic-Number (RFC 1661 §5.8), and the
+// largest fills the largest MRU.
+const minProbeSize, maxProbeSize = 8, 16384
+
+// setProbeShare takes 0 to mean no more than each period's own echo.
+func setProbeShare(o *Options, value string) error {
+	share, err := percent(value)
+	o.Link.Quality.ProbeShare = max(share, math.SmallestNonzeroFloat32) // as zero means the default
+	return err
 }

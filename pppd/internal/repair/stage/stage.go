@@ -149,7 +149,7 @@ func (s *Stage) Next(now time.Time) (wire.Packet, bool) {
 	}
 	s.upper.label = wire.Label{}
 	info, ok := s.link.Next(now)
-	return wire.Packet{Protocol: repair.DataProtocol, Info: info, Label: s.upper.label, PlainSize: len(info)}, ok
+	return wire.Packet{Protocol: repair.DataProtocol, Info: info, Label: s.upper.label}, ok
 }
 
 // Waiting is false on a repaired link, where SendAt says when to ask again.

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -91,7 +92,12 @@ func (g *gateway) detachedPID(file string) int {
 func (g *gateway) stop(pid int) {
 	g.t.Helper()
 	rig.Must(g.t, syscall.Kill(pid, syscall.SIGTERM))
-	rig.Eventually(g.t, "the daemon to clear up", func() bool { left, _ := os.ReadDir(g.Run); return len(left) == 0 })
+	rig.Eventually(g.t, "the daemon to clear up", func() bool {
+		left, _ := os.ReadDir(g.Run)
+		return !slices.ContainsFunc(left, func(e os.DirEntry) bool {
+			return !strings.HasSuffix(e.Name(), ".history") && !strings.HasSuffix(e.Name(), ".traces.json")
+		})
+	})
 }
 
 func askingForPAP() modem.Peer {

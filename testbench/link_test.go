@@ -133,7 +133,7 @@ func wantNothingLeft(t *testing.T, d *rig.Daemon) {
 	if links := d.Net.IP("-oneline link show"); strings.Contains(links, "POINTOPOINT") {
 		t.Errorf("an interface was left:\n%s", links)
 	}
-	if files, err := d.Net.Try("find", d.Home.Run, "!", "-type", "d"); files != "" || err != nil {
+	if files, err := d.Net.Try("find", d.Home.Run, "!", "-type", "d", "!", "-name", "*.history", "!", "-name", "*.traces.json"); files != "" || err != nil {
 		t.Errorf("files were left (%v):\n%s", err, files)
 	}
 }

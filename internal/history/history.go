@@ -4,8 +4,8 @@
 package history
 
 import (
-	"cmp"
 	"slices"
+	"sort"
 	"time"
 
 	"pppq/pppd/control"
@@ -174,13 +174,15 @@ func forget(outages []Outage, room int, size func(*Outage) int) (kept []Outage, 
 		keep[older-1] = true
 		room -= size(&outages[older-1])
 	}
+	lengths := make([]int, older) // in seconds
+	for i := range lengths {
+		lengths[i] = int(outages[i].End.Sub(outages[i].Start) / time.Second)
+	}
 	byLength := make([]int, older)
 	for i := range byLength {
-		byLength[i] = i
+		byLength[i] = older - 1 - i
 	}
-	slices.SortFunc(byLength, func(a, b int) int {
-		return cmp.Or(cmp.Compare(outages[b].End.Sub(outages[b].Start), outages[a].End.Sub(outages[a].Start)), b-a)
-	})
+	sort.SliceStable(byLength, func(a, b int) bool { return lengths[byLength[a]] > lengths[byLength[b]] })
 	for _, i := range byLength {
 		room -= size(&outages[i])
 		keep[i] = room >= 0

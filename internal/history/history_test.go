@@ -261,7 +261,7 @@ func TestFlappingIsRationed(t *testing.T) {
 	left, err := control.LeftTraces("")
 	g.must(err)
 	info, _ := os.Stat(filepath.Join(g.dir, "ttyUSB0.traces.json"))
-	if g.saves > 2*12+earlySaves || len(g.stored().Outages) != 600 || left[len(left)-1].Cause != "599" || info.Size() > maxTraces || info.Mode().Perm() != 0o600 {
+	if g.saves > 2*12+earlySaves || len(g.stored().Outages) != 600 || len(left) < 3 || left[len(left)-1].Cause != "599" || info.Size() > maxTraces || info.Mode().Perm() != 0o600 {
 		t.Errorf("%d writes in an hour, %d outages, traces of %d bytes", g.saves, len(g.stored().Outages), info.Size())
 	}
 }

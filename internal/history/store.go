@@ -208,29 +208,33 @@ const (
 
 // saveTraces adds traces to those of earlier runs, and keeps the latest that fit.
 // They hold the start of IP packets, so only their owner may read them.
+//
+// The array has a trace on each line. So the old ones are kept as text, and the
+// daemon is spared the size of a JSON decoder.
 func saveTraces(path string, traces []control.Trace) error {
-	var all []control.Trace
-	if old, err := os.ReadFile(path); err == nil {
-		_ = json.Unmarshal(old, &all)
+	old, _ := os.ReadFile(path)
+	var all [][]byte
+	for line := range bytes.Lines(old) {
+		line = bytes.Trim(line, "[],\n")
+		if bytes.HasPrefix(line, []byte("{")) && bytes.HasSuffix(line, []byte("}")) {
+			all = append(all, line)
+		}
 	}
 	for _, t := range traces {
-		all = slices.DeleteFunc(all, func(old control.Trace) bool { return old.Cause == t.Cause || old.Cause == "" })
-		all = append(all, t)
-	}
-	var kept [][]byte
-	room := maxTraces - len("[]")
-	for _, t := range slices.Backward(all[max(len(all)-keptTraces, 0):]) {
 		text, err := marshalWithin(t, maxTrace)
 		if err != nil {
 			return err
 		}
-		room -= len(text) + len(",")
-		if room < 0 {
-			break
-		}
-		kept = slices.Insert(kept, 0, text)
+		cause, _ := json.Marshal(t.Cause) // a string cannot fail
+		cause = append([]byte(`"cause":`), cause...)
+		all = append(slices.DeleteFunc(all, func(old []byte) bool { return bytes.Contains(old, cause) }), text)
 	}
-	file, err := replace(path, slices.Concat([]byte("["), bytes.Join(kept, []byte(",")), []byte("]")), 0o600)
+	all = all[max(len(all)-keptTraces, 0):]
+	array := func() []byte { return slices.Concat([]byte("["), bytes.Join(all, []byte(",\n")), []byte("]")) }
+	for len(array()) > maxTraces {
+		all = all[1:]
+	}
+	file, err := replace(path, array(), 0o600)
 	if err != nil {
 		return err
 	}

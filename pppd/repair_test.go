@@ -117,6 +117,8 @@ func TestRepairLosesNothingOnABadLine(t *testing.T) {
 	for name, settings := range map[string]line.Settings{
 		"1e-3":        bitErrors(115200, 1e-3),
 		"long":        {Baud: 115200, Delay: 300 * time.Millisecond, DropFrame: 0.05},
+		"radio":       radioLine,
+		"small radio": {Baud: 57600, AirBaud: 32000, Buffer: 256, Overflow: true},
 		"bus":         bus,
 		"echoing bus": echoing,
 	} {
@@ -131,6 +133,7 @@ func TestRepairLosesNothingOnABadLine(t *testing.T) {
 				if lost := s.exchange(time.Minute); lost != 0 || s.a.hasEnded() {
 					s.t.Fatalf("%d packets were lost; %s", lost, changes(s.a))
 				}
+				s.wantNeverBad()
 
 				a, b := s.a.link.Status(), s.b.link.Status()
 				if r := a.Repair; r.Out.PacketsLost != 0 || r.Out.PacketsSent != b.Repair.In.PacketsSent || r.HalfDuplex != settings.Bus {
@@ -205,7 +208,7 @@ func TestAnyOtherPeerGetsPlainPPP(t *testing.T) {
 			c.b(&s.b.cfg)
 			log := transcribe(s.a, logrus.DebugLevel)
 			s.connect()
-			lost := s.exchange(10*time.Second)
+			lost := s.exchange(10 * time.Second)
 			if lost > 0 || s.a.link.Status().Repair != nil || log.count(c.log) == 0 || log.count("[repair fragment") > 0 {
 				t.Errorf("%s: %d packets were lost, with the log\n%s", name, lost, log)
 			}

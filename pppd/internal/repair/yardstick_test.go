@@ -157,6 +157,7 @@ var (
 )
 
 func TestYardstickLines(t *testing.T) {
+	quick := []string{"bus/no speed", "fast/wrong speed", "slow/no speed", "tiny radio/true speed", "slow transceivers/true speed"}
 	const ms = time.Millisecond
 	for _, c := range []struct {
 		name    string
@@ -183,7 +184,8 @@ func TestYardstickLines(t *testing.T) {
 	} {
 		// The port's speed may be true, unknown, or far out as on a pty or USB.
 		for name, baud := range map[string]int{"true speed": c.line.Baud, "no speed": 0, "wrong speed": 9600} {
-			if baud != c.line.Baud && os.Getenv("PPPQ_TEST_LONG") == "" && c.name != "bus" && c.name != "fast" {
+			// Package pppd runs the yardstick lines at their true speeds, through a whole link.
+			if os.Getenv("PPPQ_TEST_LONG") == "" && !slices.Contains(quick, c.name+"/"+name) {
 				continue
 			}
 			t.Run(c.name+"/"+name, func(t *testing.T) {

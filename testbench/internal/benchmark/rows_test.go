@@ -48,6 +48,7 @@ var (
 	radio = yardstick{"57600/radio", line.Settings{
 		Baud: 57600, AirBaud: 32000, Buffer: 1024, Overflow: true, HalfDuplex: true, Packet: 128, Turn: 5 * time.Millisecond,
 	}, 60 * time.Second, 2 * time.Second}
+	satellite  = yardstick{"115200/satellite", line.Settings{Baud: 115200, Delay: 300 * time.Millisecond}, 60 * time.Second, time.Second}
 	smallRadio = yardstick{"57600/small-radio", line.Settings{Baud: 57600, AirBaud: 19200, Buffer: 256, Overflow: true}, 60 * time.Second, 2 * time.Second}
 	bus        = yardstick{"38400/bus", line.Settings{Baud: 38400, Bus: true}, 60 * time.Second, 2 * time.Second}
 	long       = yardstick{"115200/long", line.Settings{Baud: 115200, Delay: 300 * time.Millisecond, DropFrame: 0.05}, 60 * time.Second, time.Second}
@@ -130,6 +131,7 @@ func allCells() (cells []cell) {
 			add(cable(baud, noise), defaults, loads, ours, mixed, stock)
 		}
 	}
+	add(satellite, defaults, eachWay, ours, mixed, stock)
 	add(radio, defaults, eachWay, ours, mixed, stock)
 	for _, y := range []yardstick{cable(headlineBaud, "5e-5"), cable(headlineBaud, "1e-4"), cable(headlineBaud, "1e-3"), bus} {
 		add(y, defaults, upload, ours, stock)

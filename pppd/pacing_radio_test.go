@@ -165,3 +165,22 @@ func TestTheLogSaysWhenTheMTUCannotFitTheBuffer(t *testing.T) {
 		})
 	}
 }
+
+// A full way back says nothing of the way out, which may be slower or faster.
+func TestPacingOfAnUnevenLine(t *testing.T) {
+	for _, c := range []struct{ out, in int }{{38400, 4800}, {9600, 96000}} {
+		settings := line.Settings{Baud: c.out, Buffer: 20000}
+		simulate(t, settings, func(s *sim) {
+			s.portSpeed, s.config.BtoA.Baud = 115200, c.in
+			s.likePppd()
+			s.connect()
+			s.load(s.a, 1.3, 1500)
+			time.Sleep(30 * time.Second)
+			s.load(s.b, 1.1*float64(c.in)/float64(c.out), 1500)
+			time.Sleep(time.Minute)
+			if got := s.measureLoad(settings); got.share < 0.9 || got.p95 > 4 {
+				s.t.Errorf("%+v: %+v", c, got)
+			}
+		})
+	}
+}

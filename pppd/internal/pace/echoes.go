@@ -19,6 +19,7 @@ const (
 
 	// While replies bear the model out, the data between echoes doubles up to
 	// maxDoublings times. It stops at maxSpacing of line time, or at two frames.
+	// Behind a radio it stops sooner, as a small error adds up to an overflow.
 	maxDoublings    = 5
 	maxSpacing      = 1500 * time.Millisecond
 	maxRadioSpacing = 600 * time.Millisecond
@@ -41,10 +42,11 @@ type mark struct {
 	offset int64 // of what was written before it, and of its padding
 	size   int64 // without the padding
 	leaves time.Time
-	read   int64 // what the line had brought by then
-	behind int   // the size of the frame of data just ahead of it, if any
-	loaded bool  // that frame was large, or more data was waiting
-	alone  bool  // nothing was in flight ahead of it
+	read   int64         // what the line had brought by then
+	busy   time.Duration // and the time that it had spent on that
+	behind int           // the size of the frame of data just ahead of it, if any
+	loaded bool          // that frame was large, or more data was waiting
+	alone  bool          // nothing was in flight ahead of it
 }
 
 type echoes struct {
@@ -52,6 +54,7 @@ type echoes struct {
 	marked    int64 // what had been written when the last one was queued
 	queued    bool
 	doublings int
+	lostAt    time.Time
 	sent      Echo
 	tolerated int  // missing echoes that do not slow the pace
 	slowed    bool // since the last test of the rate
@@ -72,7 +75,7 @@ func (p *Pacer) EchoSent(now time.Time, size int) Echo {
 	e := &p.echoes
 	small := int64(min(size, smallEcho))
 	e.sent++
-	m := mark{id: e.sent, sent: now, offset: p.written - small, size: small, read: p.inbound.read}
+	m := mark{id: e.sent, sent: now, offset: p.written - small, size: small, read: p.inbound.read, busy: p.inbound.busy}
 	m.leaves = instant.Later(now, p.empty.Add(-timeFor(small, p.rate)))
 	if ahead := m.offset - p.lastData.end; ahead < int64(p.line.Frame/8+smallEcho) && p.lastData.end >= e.marked && m.leaves.After(now) {
 		m.behind = p.lastData.size
@@ -85,7 +88,7 @@ func (p *Pacer) EchoSent(now time.Time, size int) Echo {
 		e.pending = slices.Delete(e.pending, 0, 1)
 	}
 	e.pending, e.queued = append(e.pending, m), false
-	p.inbound.echoSent(now)
+	p.watch.lastEcho, p.watch.fresh = reading{now, p.inbound.read}, false
 	return m.id
 }
 
@@ -98,6 +101,9 @@ func (p *Pacer) EchoReplied(now time.Time, id Echo) {
 	}
 	m := e.pending[i]
 	p.oversize.watch(m, e.pending[:i]) // a line keeps order, so those are lost
+	if i > 0 {
+		e.lostAt = now
+	}
 	e.pending = slices.Delete(e.pending, 0, i+1)
 	p.learn(now, m)
 }
@@ -127,7 +133,7 @@ func (p *Pacer) dueAt(m mark) time.Time {
 // missing counts the echoes in a row whose replies should have come.
 func (p *Pacer) missing(now time.Time) (n int) {
 	for _, m := range p.echoes.pending {
-		if now.Before(p.dueAt(m).Add(p.reverseDelay(now, m))) {
+		if now.Before(p.dueAt(m).Add(p.reverseDelay(now, m) * 3 / 2)) {
 			break
 		}
 		n++

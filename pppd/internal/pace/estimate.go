@@ -10,8 +10,6 @@ import (
 )
 
 const (
-	// timerError is how late a reply may be for no reason that we can see.
-	timerError = 2 * time.Millisecond
 	// maxStep bounds the change of rate on one reply, which a busy host may have
 	// delayed, or which may time too few octets.
 	maxStep = 2
@@ -19,15 +17,6 @@ const (
 	// replies can bunch.
 	bunchedStep = 1.1
 
-	// The round trip is measured afresh when the rate has fallen by doubtfulFall,
-	// as a longer way looks just like a slower line. That idles the line for one
-	// round trip, so it is done once in tripsPerCheck at most.
-	doubtfulFall  = 0.95
-	tripsPerCheck = 30
-
-	// Scatter is forgotten over so many replies, and has a limit.
-	scatterMemory = 32
-	maxScatter    = 150 * time.Millisecond
 	// clearWait is a wait that only a queue can explain.
 	clearWait = 2 * maxScatter
 
@@ -41,46 +30,30 @@ type departure struct {
 	earliest, likely, latest time.Time
 }
 
-// roundTrip is the time that an echo takes when it meets no queue.
-type roundTrip struct {
-	least  time.Duration
-	recent [4]time.Duration // of echoes that met none
-	clean  bool             // there has been such an echo
-
-	// On half duplex a reply also waits for our own data, and a busy peer answers
-	// when it can. That shows as one reply that is late, and a next that is early.
-	lastLate, scatter time.Duration
-
-	checkedAt         time.Time
-	bestRate          float64 // since then
-	draining, drained bool
-}
-
-// jitter is how much longer than the least a round trip may be.
-func (t *roundTrip) jitter() time.Duration {
-	return max(slices.Max(t.recent[:])-t.least, t.scatter) + timerError
-}
-
-// surprised takes how much later than the model's time an echo left, beyond its bounds.
-func (t *roundTrip) surprised(late time.Duration) {
-	t.scatter -= t.scatter / scatterMemory
-	if late < 0 && t.lastLate > 0 {
-		t.scatter = min(t.scatter+min(t.lastLate, -late), maxScatter)
-	}
-	t.lastLate = late
-}
-
-// addUnqueued takes the round trip of an echo that met no queue either way.
-func (t *roundTrip) addUnqueued(rtt time.Duration) {
-	copy(t.recent[1:], t.recent[:])
-	t.recent[0], t.clean = rtt, true
-	t.least = max(t.least, slices.Min(t.recent[:])) // the way may have grown longer
-}
-
 // learn corrects the model by the reply to m.
 func (p *Pacer) learn(now time.Time, m mark) {
-	rtt := max(now.Sub(m.sent), time.Microsecond)
 	reverse := p.reverseDelay(now, m)
+	d := p.timeDeparture(now, m, reverse)
+	p.measurePeerQueue(now, m)
+	if !p.fixed {
+		p.learnRate(now, m, d, reverse)
+	}
+
+	d.likely = clamp(p.drained(m.offset), d.earliest, d.latest)
+	if p.behindRadio() && !p.crowded.active() {
+		// A little idle air costs less than one overflow, so a late reply counts in full.
+		d.likely = instant.Later(d.likely, now.Add(-p.trip.least-reverse))
+	}
+	p.known = d
+	p.writes = slices.DeleteFunc(p.writes, func(w reading) bool { return w.count <= m.offset })
+	if !p.fixed {
+		p.empty = p.drained(p.written)
+	}
+}
+
+// timeDeparture takes the round trip of m, and bounds the time at which it left.
+func (p *Pacer) timeDeparture(now time.Time, m mark, reverse time.Duration) departure {
+	rtt := max(now.Sub(m.sent), time.Microsecond)
 	if p.trip.least == 0 || rtt < p.trip.least {
 		p.trip.least = rtt
 	}
@@ -93,40 +66,24 @@ func (p *Pacer) learn(now time.Time, m mark) {
 	if !p.trip.clean {
 		d.latest = now // the least so far may include a queue
 	}
-	expected := p.drained(m.offset)
+	return d
+}
+
+func (p *Pacer) learnRate(now time.Time, m mark, d departure, reverse time.Duration) {
+	before, expected := p.rate, p.drained(m.offset)
 	late := clamp(expected, d.earliest, d.latest).Sub(expected)
 	if m.loaded && p.measured {
 		p.trip.surprised(late)
 	}
-	p.measurePeerQueue(now, m)
-
-	if !p.fixed {
-		before := p.rate
-		if reverse > rtt/2 && reverse > p.FrameTime()/4+usualSlack {
-			p.paceWhileCrowded(now, m, d)
-		} else {
-			p.leaveCrowded()
-			p.correctRate(now, m, d)
-		}
-		p.echoes.tested(m, before, p.rate, late.Abs() <= max(p.slack(), p.trip.jitter())/2)
-		p.checkTrip(now, m)
-		p.watchFullLine(now, m)
+	if reverse > now.Sub(m.sent)/2 && reverse > p.FrameTime()/4+usualSlack {
+		p.paceWhileCrowded(now, m, d)
+	} else {
+		p.leaveCrowded()
+		p.correctRate(now, m, d)
 	}
-
-	d.likely = clamp(p.drained(m.offset), d.earliest, d.latest)
-	if p.behindRadio() && !p.crowded.active() {
-		// A little idle air costs less than one overflow, so a late reply counts in full.
-		d.likely = instant.Later(d.likely, now.Add(-p.trip.least-reverse))
-	}
-	p.known = d
-	later := slices.IndexFunc(p.writes, func(w reading) bool { return w.count > m.offset })
-	if later < 0 {
-		later = len(p.writes)
-	}
-	p.writes = slices.Delete(p.writes, 0, later)
-	if !p.fixed {
-		p.empty = p.drained(p.written)
-	}
+	p.echoes.tested(m, before, p.rate, late.Abs() <= max(p.slack(), p.trip.jitter())/2)
+	p.checkTrip(now, m)
+	p.watchFullLine(now, m)
 }
 
 func clamp(t, earliest, latest time.Time) time.Time {
@@ -201,28 +158,6 @@ func (p *Pacer) correctRate(now time.Time, m mark, d departure) {
 	}
 	p.rate = max(min(p.rate, most), p.leastRate(now, m, d), min(p.line.Nominal, inflight.SlowestRate))
 	p.measured = p.measured || m.loaded
-}
-
-// checkTrip decides whether to let the line drain, for an echo that meets no queue.
-func (p *Pacer) checkTrip(now time.Time, m mark) {
-	t := &p.trip
-	switch {
-	case !p.measured || p.crowded.active():
-		t.bestRate, t.draining = 0, false
-	case m.alone:
-		t.bestRate, t.draining = p.rate, false
-	case t.draining:
-		if p.lastData.end <= m.offset {
-			t.checkedAt, t.bestRate, t.draining, t.drained = now, p.rate, false, true
-		}
-	default:
-		t.bestRate = max(t.bestRate, p.rate)
-		doubtful := !t.clean || p.rate < doubtfulFall*t.bestRate
-		t.draining = doubtful && now.Sub(t.checkedAt) > tripsPerCheck*t.least
-		if t.draining && p.lastData.end <= m.offset {
-			p.checkTrip(now, m)
-		}
-	}
 }
 
 // fullLine measures what the line carries while data is always waiting for it.

@@ -17,7 +17,8 @@
 // that finds the line idle shows the line's own speed.
 //
 // Two things can hide the answer. The peer's data may fill the way back
-// (inbound.go), and echoes may be lost, to noise or to overflow (echoes.go).
+// (crowded.go), and echoes may be lost, to noise or to overflow (echoes.go). The same
+// replies also measure the peer's queue (peerqueue.go).
 package pace
 
 import (
@@ -68,6 +69,7 @@ type Pacer struct {
 	echoes   echoes
 	inbound  inbound
 	crowded  crowded
+	watch    peerWatch
 	oversize oversize
 	full     fullLine
 }

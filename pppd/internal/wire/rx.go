@@ -24,7 +24,7 @@ func (r *Rx) Saved() lqm.InCounters {
 // A shim, which has a Demux of its own, takes these three steps itself.
 func (w *Wire) Receive(now time.Time, octets []byte) {
 	w.Scheduler.Heard(now)
-	w.Pacer.Read(now, len(octets))
+	w.Pacer.Read(now, octets)
 	w.Arrived(octets)
 	w.Deframe(now, octets, w.demux)
 	w.ListenForResultCode(now)

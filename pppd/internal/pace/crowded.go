@@ -1,0 +1,86 @@
+package pace
+
+import (
+	"time"
+
+	"pppq/pppd/internal/inflight"
+)
+
+// When the peer's data fills the way back, a late reply may be no fault of ours,
+// and replies no longer bound the rate from above. The pace then keeps close to a
+// reference: the measured rate, or failing that the inbound one. It leans below the
+// reference while replies are later than a peer that paces would make them, so that
+// any queue of ours drains, and a little above it otherwise.
+const (
+	leanUp, leanDown = 1.03, 0.985
+	crowdedFrames    = 2.4
+	// crowdedTrips is enough round trips to tell a rate to within that lean.
+	crowdedTrips = 100
+
+	// Half-duplex radios share the air evenly, and a buffer that drops never shows a
+	// long queue. So behind a radio that has lost echoes within lossMemory, we send a
+	// little less than the peer does, but no less than leastShare of our own rate.
+	leanRadio, leastShare = 0.92, 0.35
+	lossMemory            = time.Minute
+)
+
+type crowded struct {
+	reference float64
+	entryRate float64
+
+	// The rest is from the start of the span over which the line is watched.
+	since   reading // the echo that had been answered
+	written int64
+	rtt     time.Duration
+}
+
+func (c *crowded) active() bool { return !c.since.at.IsZero() }
+
+func (p *Pacer) leaveCrowded() {
+	if p.crowded.active() {
+		p.rate, p.crowded = p.crowded.reference, crowded{}
+	}
+}
+
+func (p *Pacer) paceWhileCrowded(now time.Time, m mark, d departure) {
+	c, rtt := &p.crowded, now.Sub(m.sent)
+	arriving := rateOf(p.inbound.read-m.read, rtt)
+	inboundRate := max(arriving, p.inbound.peakRate())
+	floor := max(p.leastRate(now, m, d), min(p.line.Nominal, inflight.SlowestRate))
+	switch {
+	case !p.measured && (!c.active() || p.inbound.peakRate() == 0):
+		c.reference, c.entryRate = inboundRate, inboundRate
+	case !c.active():
+		c.reference, c.entryRate = p.rate, p.rate
+	}
+	p.watchSpan(now, m, inboundRate)
+
+	if p.behindRadio() && now.Sub(p.echoes.lostAt) < lossMemory {
+		c.reference = max(min(arriving, c.entryRate), leastShare*c.entryRate, floor)
+		p.rate = c.reference * leanRadio
+		return
+	}
+	c.reference = max(c.reference, floor)
+	p.rate = c.reference * leanUp
+	if rtt-p.trip.least > time.Duration(crowdedFrames*float64(p.FrameTime()))+2*usualSlack {
+		p.rate = c.reference * leanDown
+	}
+}
+
+// watchSpan corrects the reference by what the line has carried over many round trips.
+func (p *Pacer) watchSpan(now time.Time, m mark, inboundRate float64) {
+	c, rtt := &p.crowded, now.Sub(m.sent)
+	elapsed := now.Sub(c.since.at)
+	renew := !c.active() || !p.waiting || elapsed > crowdedTrips*rtt
+	if c.active() && elapsed >= max(rateWindow, 2*rtt) {
+		c.reference = max(c.reference, rateOf(m.offset-c.written, elapsed))
+		// One of the two queues is growing. If the way back is much the slower, it is the peer's.
+		if rtt > c.rtt+2*p.FrameTime()+usualSlack && p.waiting && inboundRate > leastShare*c.entryRate {
+			c.reference = min(c.reference, max(rateOf(m.offset-c.since.count, elapsed), inboundRate))
+			renew = true
+		}
+	}
+	if renew {
+		c.since, c.written, c.rtt = reading{now, m.offset}, p.written, rtt
+	}
+}

@@ -16,6 +16,8 @@ const (
 	crowdedFrames    = 2.4
 	// crowdedTrips is enough round trips to tell a rate to within that lean.
 	crowdedTrips = 100
+	// roughShare allows for the error of a rate that is taken over one round trip.
+	roughShare = 0.85
 
 	// Half-duplex radios share the air evenly, and a buffer that drops never shows a
 	// long queue. So behind a radio that has lost echoes within lossMemory, we send a
@@ -27,6 +29,7 @@ const (
 type crowded struct {
 	reference float64
 	entryRate float64
+	rough     bool // both come from a single round trip
 
 	// The rest is from the start of the span over which the line is watched.
 	since   reading // the echo that had been answered
@@ -45,11 +48,16 @@ func (p *Pacer) leaveCrowded() {
 func (p *Pacer) paceWhileCrowded(now time.Time, m mark, d departure) {
 	c, rtt := &p.crowded, now.Sub(m.sent)
 	arriving := rateOf(p.inbound.read-m.read, rtt)
-	inboundRate := max(arriving, p.inbound.peakRate())
+	// The peak is the steadier figure, unless it dates from before the line was full.
+	inboundRate := p.inbound.peakRate()
+	rough := inboundRate < roughShare*arriving
+	if rough {
+		inboundRate = arriving
+	}
 	floor := max(p.leastRate(now, m, d), min(p.line.Nominal, inflight.SlowestRate))
 	switch {
-	case !p.measured && (!c.active() || p.inbound.peakRate() == 0):
-		c.reference, c.entryRate = inboundRate, inboundRate
+	case !p.measured && (!c.active() || c.rough):
+		c.reference, c.entryRate, c.rough = inboundRate, inboundRate, rough
 	case !c.active():
 		c.reference, c.entryRate = p.rate, p.rate
 	}

@@ -35,7 +35,7 @@ const (
 	// A connection counts as a sender if it brings one part in so many.
 	senderParts = 16
 
-	// The gain rises faster than it falls, as an idle line is the greater harm.
+	// The gain takes a step while the line may be idle, and is otherwise trimmed.
 	gainStep, gainTrim = 1.25, 1.1
 	leastGain, maxGain = 0.125, 4
 	// staleAfter ends control when echoes no longer tell of the queue. On a slow
@@ -97,8 +97,10 @@ func (c *Control) Measured(now time.Time, q pace.PeerQueue) {
 	switch {
 	case !ours:
 		g.gain = max(g.gain, 1) * gainStep * gainStep
-	case share < lowShare:
+	case share < lowShare/3:
 		g.gain *= gainStep
+	case share < lowShare:
+		g.gain *= gainTrim
 	case share > highShare && !draining:
 		g.gain = max(g.gain/gainTrim, leastGain)
 	}

@@ -34,6 +34,10 @@ func (s *sim) carried(to *simEnd, size, airBaud int) float64 {
 }
 
 func TestPacingFindsTheRateOfABufferThatDrops(t *testing.T) {
+	with := func(s line.Settings, change func(*line.Settings)) line.Settings {
+		change(&s)
+		return s
+	}
 	for name, c := range map[string]struct {
 		settings line.Settings
 		mtu      int
@@ -44,12 +48,13 @@ func TestPacingFindsTheRateOfABufferThatDrops(t *testing.T) {
 		"half duplex":               {telemetryRadio, 1500, 0.88},
 		"half duplex, small frames": {telemetryRadio, 296, 0.70},
 		"small buffer":              {smallRadio, 296, 0.90},
+		"slow air":                  {with(smallRadio, func(s *line.Settings) { s.AirBaud, s.Buffer = 2400, 512 }), 296, 0.85},
+		"long way":                  {with(smallRadio, func(s *line.Settings) { s.Buffer, s.Delay = 1400, 200*time.Millisecond }), 1500, 0.92},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			simulate(t, c.settings, func(s *sim) {
 				s.a.cfg.LCP.MRU, s.b.cfg.LCP.MRU, s.b.cfg.LCP.NoLQR = c.mtu, c.mtu, true
-				s.a.cfg.Quality.MaxLoss, s.b.cfg.Quality.MaxLoss = 1, 1
 				s.acknowledge()
 				s.connect()
 				s.load(s.a, 1, c.mtu)

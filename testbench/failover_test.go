@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"pppq/pppd/control"
+	"pppq/testbench/internal/modem"
 	"pppq/testbench/internal/rig"
 	"pppq/testbench/line"
 )
@@ -49,4 +50,20 @@ func TestEveryRouteFollowsTheAction(t *testing.T) {
 			wantSame(t, "a needless repair in the log", strings.Contains(d.Log(), "it again") || strings.Contains(d.Log(), "up again"), false)
 		})
 	}
+}
+
+func TestAnIPv6HostIsPingedFromTheInterfacesGlobalAddress(t *testing.T) {
+	t.Parallel()
+	peer := carrier()
+	peer.IPV6CP = modem.Options{modem.OptionInterfaceID: "\x00\x00\x00\x00\x00\x00\x00\x09"}
+	g := newGateway(t, modem.Config{Peer: peer})
+	d := g.start(g.modem.Device + " apn internet +ipv6 connect-delay 0 nodetach lqr-period 0.3 lqm-ping 2001:db8:9::1,2001:db8:9::2")
+	d.AwaitStatus("IPv6", func(s control.Status) bool { return s.Local6 != nil })
+	wantText(t, "the dialogue", g.modem.Heard(), `AT+CGDCONT=1,"IPV4V6","internet"`)
+	g.net.IP("address add 2001:db8:1::7/64 dev ppp0")
+	d.AwaitStatus("an answer", func(s control.Status) bool {
+		return s.Ping != nil && s.Ping.Delay != nil && s.Quality == control.QualityGood
+	})
+	g.modem.Fade(true)
+	wantSame(t, "where the fault lies", lastFault(t, d.AwaitQuality(control.QualityBad)).Direction, "beyond")
 }

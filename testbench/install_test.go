@@ -102,7 +102,7 @@ func TestUnitsAreValid(t *testing.T) {
 	for unit, program := range map[string]string{"pppqd@.service": "pppqd", "pppq-exporter.service": "pppq"} {
 		text := awaitText(t, "../packaging/systemd/"+unit)
 		path := filepath.Join(dir, unit)
-		rig.Must(t, os.WriteFile(path, []byte(strings.Replace(text, "ExecStart="+program, "ExecStart="+rig.Program(t, program), 1)), 0o644))
+		rig.Must(t, os.WriteFile(path, []byte(strings.NewReplacer("ExecStart="+program, "ExecStart="+rig.Program(t, program), "ExecReload=pppq", "ExecReload="+rig.Program(t, "pppq")).Replace(text)), 0o644))
 		// It exits 0 even on an unknown key, but then names the file.
 		if out, err := exec.Command("systemd-analyze", "verify", path).CombinedOutput(); err != nil || strings.Contains(string(out), "pppq") {
 			t.Errorf("%s: %v\n%s", unit, err, out)

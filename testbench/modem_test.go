@@ -96,26 +96,28 @@ func TestModemCallsThatGiveNoNetwork(t *testing.T) {
 
 func TestModemAsInTheLTEGuide(t *testing.T) {
 	t.Parallel()
-	g := newGateway(t, modem.Config{Peer: carrier()})
-	paths := strings.NewReplacer("/dev/serial/by-id/usb-YOUR_MODULE-if03-port0", g.modem.Device, "/etc", g.Etc)
+	g := newGateway(t, modem.Config{Peer: carrier(), Module: emulated.Config{APN: "internet.example"}})
+	paths := strings.NewReplacer("/dev/serial/by-id/usb-YOUR_MODULE-if03-port0", g.modem.Device, "/dev/serial/by-id/usb-YOUR_MODULE-if02-port0", g.modem.ATPort)
 	files := regexp.MustCompile("(?s):\n\n```\n(.*?)```").FindAllStringSubmatch(paths.Replace(awaitText(t, "../docs/lte.md")), -1)
-	if len(files) != 3 || !strings.HasPrefix(files[1][1], g.modem.Device) {
-		t.Fatalf("want a chat script, a peers file for the module's port, and its additions; found %q", files)
+	if len(files) != 2 || !strings.HasPrefix(files[0][1], g.modem.Device) || strings.Contains(files[0][1], "/dev/") {
+		t.Fatalf("want a peers file for the module's ports, and its additions; found %q", files)
 	}
-	g.write("chatscripts/lte", files[0][1])
-	g.write("peers/lte", files[1][1]+files[2][1])
+	g.write("peers/lte", files[0][1]+files[1][1])
 	g.addLAN("192.168.1.2/24", "192.168.1.1/24")
 	g.net.IP("route add default via 192.168.1.1 metric 100")
 
 	d := g.start("call lte nodetach lqr-period 0.3")
 	g.awaitRoute("ppp0")
-	g.wantDialogue("AT\rAT+CGDCONT=1,\"IP\",\"internet.example\"\rATD*99#\r")
 	d.AwaitQuality(control.QualityGood)
 	g.modem.Fade(true)
 	g.awaitRoute("eth0")
 	g.modem.Fade(false)
 	g.awaitRoute("ppp0")
-	wantSame(t, "the number of calls", g.modem.Calls(), 1)
+	g.modem.Change(func(s *emulated.State) { s.Registration = emulated.Searching })
+	g.awaitRoute("eth0")
+	g.modem.Change(func(s *emulated.State) { s.Registration = emulated.Home })
+	g.awaitRoute("ppp0")
+	wantText(t, "the log", d.Log(), "has lost its registration", "registered again")
 }
 
 // usage is what a daemon holds while its link is up.

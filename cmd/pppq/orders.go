@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -14,6 +15,7 @@ import (
 func init() {
 	register(newRedialCommand)
 	register(newHangUpCommand)
+	register(newReloadCommand)
 	register(newATCommand)
 	register(newDebugCommand)
 }
@@ -60,6 +62,41 @@ func newHangUpCommand() *cobra.Command {
 				_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is hanging up.\n", d.Status.Interface)
 			}
 			return err
+		},
+	}
+}
+
+func newReloadCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "reload [LINK]",
+		Short: "Have a link read its options again, without hanging up",
+		Long: "Apply changes to the policy, the pings and the logs at once, and name the options that\n" +
+			"wait for the next call or for a restart. If a file is at fault, nothing changes." + aboutOrders,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			d, err := findDaemon(cmd, args)
+			if err != nil {
+				return err
+			}
+			result, err := d.Reload(cmd.Context())
+			if err != nil {
+				return err
+			}
+			say := func(heading string, names []string) {
+				if len(names) > 0 {
+					fmt.Fprintln(cmd.OutOrStdout(), heading, escape.Text(strings.Join(names, ", ")))
+				}
+			}
+			say("Applied:", result.Applied)
+			say(`Waiting for the next call, which "pppq redial" starts:`, result.NextCall)
+			say("Waiting for a restart of the daemon:", result.Restart)
+			if len(result.Applied)+len(result.NextCall)+len(result.Restart) == 0 {
+				fmt.Fprintf(cmd.OutOrStdout(), "The options of %s have not changed.\n", d.Status.Interface)
+			}
+			for _, warning := range result.Warnings {
+				fmt.Fprintln(cmd.ErrOrStderr(), "Warning:", escape.Text(warning))
+			}
+			return nil
 		},
 	}
 }

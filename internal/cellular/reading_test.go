@@ -119,3 +119,18 @@ func FuzzReading(f *testing.F) {
 		}
 	})
 }
+
+func TestTriesLeft(t *testing.T) {
+	for lines, want := range map[string]int{
+		"+CPINR: SIM PUK,10,10\n+CPINR: \"SIM PIN\",1,3": 1,
+		"+QPINC: \"P2\",3,10\n+QPINC: \"SC\",2,10":       2,
+		"+SPIC: 1,10,3,10":                               1,
+		"+UPINCNT: 3,3,10,10":                            3,
+		"#PCT: 2":                                        2,
+		"":                                               UnknownTries,
+	} {
+		if got, _ := (&Modem{Commands: answers(lines)}).triesLeft(t.Context()); got != want {
+			t.Errorf("%q: got %d, want %d", lines, got, want)
+		}
+	}
+}

@@ -102,7 +102,9 @@ var triesQueries = []struct {
 	field         int
 }{
 	{`AT+CPINR="SIM PIN"`, "+CPINR", 1},
+	{"AT+CPINR", "+CPINR", 1},
 	{`AT+QPINC="SC"`, "+QPINC", 1},
+	{"AT+QPINC?", "+QPINC", 1},
 	{"AT+SPIC", "+SPIC", 0},
 	{"AT+UPINCNT", "+UPINCNT", 0},
 	{"AT#PCT", "#PCT", 0},
@@ -114,9 +116,9 @@ func (m *Modem) triesLeft(ctx context.Context) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		// The first line is for the PIN, where others follow for the PUK and PIN2.
-		if all := r.Values(q.name); len(all) > 0 {
-			if n, ok := all[0].Int(q.field, 0, 10); ok {
+		for _, v := range r.Values(q.name) { // there may be lines for the PUK and PIN2 too
+			isForPIN := q.field == 0 || v.Text(0) == simPIN || v.Text(0) == "SC"
+			if n, ok := v.Int(q.field, 0, 10); ok && isForPIN {
 				return n, nil
 			}
 		}

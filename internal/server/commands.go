@@ -77,6 +77,8 @@ func (s *Server) obey(c *client, command socket.Command) {
 		return
 	}
 	switch command {
+	case socket.Reload:
+		s.reload(c)
 	case socket.HangUp:
 		if s.link.HangUp == nil {
 			c.answer(errUnknown)
@@ -108,6 +110,27 @@ func (s *Server) obey(c *client, command socket.Command) {
 	default:
 		c.answer(errUnknown)
 	}
+}
+
+// reload is free of the time limit, as the options may hold names to look up.
+func (s *Server) reload(c *client) {
+	if s.link.Reload == nil {
+		c.answer(errUnknown)
+		return
+	}
+	var result control.Reload
+	_, err := s.hold(c)
+	if err == nil {
+		result, err = s.link.Reload()
+	}
+	if err != nil {
+		c.answer(err)
+		return
+	}
+	_ = json.NewEncoder(c).Encode(struct {
+		socket.Outcome
+		Reload control.Reload `json:"reload"`
+	}{socket.Outcome{OK: true}, result})
 }
 
 // relayAT is free of the time limit, as a modem may take minutes.

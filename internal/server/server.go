@@ -35,7 +35,9 @@ type Link struct {
 	// it exits.
 	Capture func(ctx context.Context) <-chan control.Frame
 	Traces  func() []control.Trace
-	// HangUp ends the call, and AT runs a modem's command. Either may be nil.
+	// HangUp ends the call, Reload reads the options again, and AT runs a modem's
+	// command. Each may be nil.
+	Reload func() (control.Reload, error)
 	HangUp func() error
 	AT     func(ctx context.Context, command string) (control.ATReply, error)
 }

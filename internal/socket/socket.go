@@ -41,6 +41,7 @@ const (
 	Capture  Command = "capture"
 	Borrow   Command = "borrow"
 	HangUp   Command = "hangup"
+	Reload   Command = "reload"
 	// AT is followed by a space and the modem's command.
 	AT Command = "at"
 )

@@ -32,6 +32,7 @@ type reply struct {
 	Status *Status `json:"status"`
 	Traces []Trace `json:"traces"`
 	AT     ATReply `json:"at"`
+	Reload Reload  `json:"reload"`
 }
 
 // begin sends a command, and returns its reply with the connection still open.

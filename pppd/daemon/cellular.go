@@ -249,7 +249,7 @@ func (c *cellularDialler) call(ctx context.Context, module *cellular.Modem, data
 
 // contextType asks for IPv6 only if the user did: it costs some SIMs the call.
 func (c *cellularDialler) contextType() cellular.PDPType {
-	switch link := c.opt.Link; {
+	switch link := &c.opt.Link; {
 	case link.IPCP.Disabled:
 		return cellular.IPv6
 	case link.IPV6CP.Enabled && !link.IPV6CP.Optional:

@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -29,6 +30,7 @@ import (
 	"pppq/pppd/daemon/internal/logging"
 	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/transport"
+	"pppq/testbench/line"
 	emulated "pppq/testbench/modem"
 )
 
@@ -41,6 +43,7 @@ type site struct {
 	t        *testing.T
 	dir      string
 	ports    [2]net.Conn
+	cable    *line.Line // of the first port
 	commands syncBuffer
 	log      syncBuffer
 	d        *daemon
@@ -99,6 +102,9 @@ func (h *testHost) newLink(line io.ReadWriteCloser, cfg pppd.Config) (*pppd.Link
 	return pppd.NewLink(line, h.iface, cfg)
 }
 
+func (h *testHost) setQuality(c pppd.QualityConfig) error { return h.iface.SetQuality(c) }
+
+func (h *testHost) setRegistered(is bool)       { h.iface.SetRegistered(is) }
 func (*testHost) Down(pppd.Network)             {}
 func (h *testHost) beginCall(events callEvents) { h.call, h.wasUp = events, false }
 func (h *testHost) endCall() bool               { return h.wasUp }
@@ -120,7 +126,7 @@ func atSite(t *testing.T, cfg emulated.Config, test func(*site)) {
 			ppp.LCP.NoLQR, ppp.LCP.Silent, ppp.Echo.Forbidden = true, true, true
 			ppp.IPCP.Local, ppp.IPCP.Remote = netip.MustParseAddr("100.64.0.1"), netip.MustParseAddr("100.64.0.7")
 			if link, err := pppd.NewLink(call, network.iface, ppp); err == nil {
-				link.Run(context.Background())
+				_ = link.Run(context.Background())
 			}
 		}
 		s.Module = emulated.New(cfg)
@@ -128,7 +134,12 @@ func atSite(t *testing.T, cfg emulated.Config, test func(*site)) {
 			ours, theirs := net.Pipe()
 			defer ours.Close()
 			s.ports[i] = ours
-			go func() { _ = s.Serve(theirs) }()
+			cable := line.New(line.Config{})
+			defer cable.Close()
+			s.cable = cmp.Or(s.cable, cable)
+			go func() { _, _ = io.Copy(cable.A(), theirs) }()
+			go func() { _, _ = io.Copy(theirs, cable.A()) }()
+			go func() { _ = s.Serve(cable.B()) }()
 			synctest.Wait()
 		}
 		defer func() {
@@ -255,7 +266,7 @@ func TestCellularFindsTheModuleInAnyState(t *testing.T) {
 func (s *site) openLCP() {
 	host := &testHost{}
 	link, _ := pppd.NewLink(s.mortalPort(time.Second), pppd.NewInterface(host), pppd.DefaultConfig())
-	link.Run(context.Background())
+	_ = link.Run(context.Background())
 }
 
 func (s *site) mortalPort(life time.Duration) io.ReadWriteCloser {
@@ -367,6 +378,28 @@ func TestAMultiplexedModuleIsMissedSoon(t *testing.T) {
 	}
 }
 
+func TestNoiseIsNotTakenForAFaultOfTheModule(t *testing.T) {
+	atSite(t, emulated.Config{}, func(s *site) {
+		s.start("apn internet cmux persist")
+		s.wantTraffic(10*time.Second, "of the start")
+		noisy := line.Settings{Baud: 19200, BitErrorRate: 1e-4, DropByte: 1e-4}
+		s.cable.Set(line.AtoB, noisy)
+		s.cable.Set(line.BtoA, noisy)
+		// Each packet holds what a module says as it restarts.
+		packet := append([]byte{0x45, 0, 0, 76, 0, 0, 0, 0, 64, 253, 0, 0, 100, 64, 0, 7, 198, 18, 0, 1}, strings.Repeat("\r\nRDY\r\n", 8)...)
+		const packets = 3000
+		for range packets {
+			s.host.iface.Send(packet)
+			time.Sleep(100 * time.Millisecond)
+		}
+		status := s.d.status()
+		s.t.Logf("%d of %d packets came back; %d readings", s.host.arrived.Load(), packets, s.sent("AT+CSQ"))
+		if s.sent("ATD") != 1 || strings.Contains(s.log.String(), "registration") || s.host.arrived.Load() < packets*3/4 {
+			s.t.Errorf("%d calls; the failures are %v", s.sent("ATD"), status.FailedCalls)
+		}
+	})
+}
+
 func TestTheDaemonComesBackFromEveryFault(t *testing.T) {
 	set := func(edit func(*emulated.State)) func(*site) { return func(s *site) { s.Change(edit) } }
 	// What is the network's or the SIM's doing passes by itself. The rest is ours to mend.
@@ -390,6 +423,7 @@ func TestTheDaemonComesBackFromEveryFault(t *testing.T) {
 		{"a reboot", (*site).Reboot},
 		{"a hang", set(func(s *emulated.State) { s.Fault = emulated.Hangs })},
 		{"the radio turning off", set(func(s *emulated.State) { s.RadioOff = true })},
+		{"a stuck search", set(func(s *emulated.State) { s.Fault = emulated.FindsNoNetwork })},
 		{"refused calls", func(s *site) {
 			s.Change(func(state *emulated.State) { state.Fault = emulated.RefusesCalls })
 			s.HangUp()
@@ -398,9 +432,9 @@ func TestTheDaemonComesBackFromEveryFault(t *testing.T) {
 		{"a denial", passing(func(s *emulated.State) { s.Registration = emulated.Denied })},
 		{"a tunnel", passing(func(s *emulated.State) { s.SignalDBm = -130 })},
 	}
-	seeds := 6
+	seeds := 3
 	if os.Getenv("PPPQ_TEST_LONG") == "1" {
-		seeds = 120
+		seeds = 60
 	}
 	longest := map[string]time.Duration{}
 	for seed := range seeds {

@@ -35,6 +35,7 @@ type daemon struct {
 
 	modem    *modem // nil without a cellular module
 	recovery *recovery
+	reloader *reloader
 
 	systemd   supervisor
 	scripts   *scripts

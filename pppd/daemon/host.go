@@ -22,6 +22,10 @@ type hostSide interface {
 
 	// setVerdict applies a change of quality to the routes.
 	setVerdict(lqm.Quality)
+	// setQuality changes how the link is judged, and what follows, even in mid-call.
+	setQuality(pppd.QualityConfig) error
+	// setRegistered says whether the modem has a network.
+	setRegistered(bool)
 	// addresses returns the addresses last agreed, for a hook's arguments.
 	addresses() pppd.Network
 

@@ -67,7 +67,8 @@ func start(plugins []Plugin) (exitStatus, error) {
 	if needsSetuidPppd() {
 		handOver(errors.New("this user has no right to create an interface, and pppqd is never setuid"), args)
 	}
-	o, err := readOptions(args[1:], sources(terminal))
+	from := sources(terminal)
+	o, err := readOptions(args[1:], from)
 	if _, lacked := errors.AsType[options.LackError](err); lacked {
 		handOver(err, args)
 	} else if err == nil && o.Lacks != nil && o.Pipe == "" {
@@ -122,6 +123,7 @@ func start(plugins []Plugin) (exitStatus, error) {
 	}
 	defer log.Close()
 	d := &daemon{opt: o, log: log, parent: parent, onStdio: onStdio, config: o.Link}
+	d.reloader = newReloader(d, func() (*options.Options, error) { return readOptions(args[1:], from) })
 	status := d.run(plugins)
 	// Despite its manual, pppd gives 16 when the peer hangs up politely, and units
 	// with Restart=on-failure rely on that.
@@ -162,6 +164,7 @@ func account() *user.User {
 
 func sources(terminal string) options.Sources {
 	s := options.Sources{Etc: options.DefaultEtc, Home: account().HomeDir, Terminal: terminal}
+	s.Dir, _ = os.Getwd() // which changes on detaching
 	if etc := os.Getenv("PPPQ_ETC"); etc != "" {
 		s.Etc, _ = filepath.Abs(etc)
 		s.Home = os.Getenv("HOME")

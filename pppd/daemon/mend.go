@@ -80,12 +80,17 @@ func (m *mender) inspect() (s interfaceState, exists bool) {
 	}
 	s.up, s.mtu = link.Flags&net.FlagUp != 0, link.MTU
 	addresses, _ := link.Addrs()
+	var pingSource netip.Addr // a router advertisement or a hook gives it
 	for _, a := range addresses {
 		prefix, _ := netip.ParsePrefix(a.String())
+		if addr := prefix.Addr(); addr.Is6() && addr.IsGlobalUnicast() && (!pingSource.IsValid() || pingSource.IsPrivate()) {
+			pingSource = addr
+		}
 		if prefix.Addr() == n.ipv4.Local || prefix.Addr() == n.ipv6.Local {
 			s.addresses = append(s.addresses, prefix.Addr())
 		}
 	}
+	n.iface.SetIPv6Source(pingSource)
 	// Routing daemons and router advertisements see to their own routes.
 	s.paths = rtnl.Paths(func(p rtnl.Path) bool {
 		return p.Interface == link.Index && (p.Origin == unix.RTPROT_BOOT || p.Origin == unix.RTPROT_KERNEL && p.To.Addr().Is4())

@@ -29,6 +29,7 @@ type modem struct {
 
 	reading cellular.Reading
 	readAt  time.Time
+	lost    bool // the link has been told that there is no registration
 	// dialError lasts until the next dial succeeds, and readError until the next reading.
 	dialError, readError error
 }
@@ -98,17 +99,22 @@ func (m *modem) serveGuest(path string) error {
 // onReading, onSilence and onUnsolicited run beside the loop.
 func (m *modem) onReading(r cellular.Reading) {
 	m.d.loop.do(func() {
-		was := m.reading.Registration
 		m.reading, m.readAt, m.readError = r, time.Now(), nil
-		if m.d.inCall() && r.Registration.Lost() != was.Lost() {
-			m.tellRegistration()
+		if m.d.inCall() {
+			m.setLost(r.Registration.Lost())
 		}
 	})
 }
 
-func (m *modem) tellRegistration() {
+// setLost passes a change of registration on to the link.
+func (m *modem) setLost(lost bool) {
+	if lost == m.lost {
+		return
+	}
+	m.lost = lost
+	m.d.host.setRegistered(!lost)
 	text := "The modem is registered again: " + m.reading.String()
-	if m.reading.Registration.Lost() {
+	if lost {
 		text = "The modem has lost its registration: " + m.reading.String()
 	}
 	m.d.log.Warn(text)
@@ -121,6 +127,10 @@ func (m *modem) onSilence(err error) {
 			m.d.log.Warn(err)
 		}
 		m.reading, m.readAt, m.readError = cellular.Reading{}, time.Time{}, err
+		if m.lost { // it is no longer known, so the link's own evidence decides
+			m.lost = false
+			m.d.host.setRegistered(true)
+		}
 	})
 }
 
@@ -133,6 +143,10 @@ func (m *modem) onUnsolicited(line string) {
 // dialled takes the outcome of each dial.
 func (m *modem) dialled(err error) {
 	m.dialError = err
+	if err == nil {
+		m.lost = false
+		m.d.host.setRegistered(true)
+	}
 	if cause := causeOf(err); cause == cellular.Silent || cause == cellular.Rebooting || statusOf(err) == exitOpen {
 		m.reading, m.readAt = cellular.Reading{}, time.Time{}
 	}

@@ -32,7 +32,7 @@ type order struct {
 func (d *daemon) served() server.Link {
 	return server.Link{
 		Status: d.status, History: d.history, Redial: d.redial, SetDebug: d.log.SetDebug,
-		HangUp: d.hangUp, AT: d.modem.command,
+		HangUp: d.hangUp, Reload: d.reloader.reload, AT: d.modem.command,
 		Lend: d.lend, Capture: d.tap.Listen,
 		Traces: func() (traces []control.Trace) {
 			d.loop.do(func() { traces = d.traces() })

@@ -91,6 +91,8 @@ func (r *recovery) observe(record control.Record) {
 	case record.Quality != control.QualityBad:
 		r.badPeriods = 0
 		r.hadGood = r.hadGood || outcome == control.OutcomeSuccess
+	case record.Period.Fault != nil && record.Period.Fault.Kind == "damage":
+		// That happens on the cable, which no new call or reset mends.
 	case outcome == control.OutcomeFailure:
 		r.badPeriods++
 		if r.hadGood {

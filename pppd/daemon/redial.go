@@ -19,6 +19,7 @@ func (d *daemon) keepCalling() exitStatus {
 		if d.stages.quitting || d.config.Demand && !callNow && !d.awaitTraffic() {
 			continue
 		}
+		d.reloader.beforeCall()
 		began := time.Now()
 		c := &call{d: d}
 		err := c.run()

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"pppq/lqm"
+	"pppq/pppd"
 	"pppq/pppd/daemon/internal/route"
 	"pppq/pppd/internal/quality"
 )
@@ -115,3 +116,18 @@ func (n *network) setVerdict(verdict lqm.Quality) {
 	n.rankRoute(&n.ipv4)
 	n.rankRoute(&n.ipv6)
 }
+
+func (n *network) setQuality(c pppd.QualityConfig) error {
+	if err := n.iface.SetQuality(c); err != nil {
+		return err
+	}
+	n.opt.Link.Quality = c
+	n.setVerdict(n.verdict)
+	// No hook follows this change, and the mender must not undo it.
+	done := make(chan struct{})
+	close(done)
+	n.scripts.queued(done)
+	return nil
+}
+
+func (n *network) setRegistered(is bool) { n.iface.SetRegistered(is) }

@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"cmp"
+	"errors"
 	"io"
 	"path/filepath"
 
@@ -33,6 +34,9 @@ func (p stockPppd) newLink(line io.ReadWriteCloser, cfg pppd.Config) (*pppd.Link
 	return pppd.NewShim(line, p.line.Lend(), cfg)
 }
 
+func (stockPppd) setQuality(pppd.QualityConfig) error { return errors.ErrUnsupported }
+
+func (stockPppd) setRegistered(bool)      {}
 func (stockPppd) beginCall(callEvents)    {}
 func (stockPppd) endCall() bool           { return false }
 func (stockPppd) setVerdict(lqm.Quality)  {}

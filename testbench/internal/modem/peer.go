@@ -143,6 +143,8 @@ func (s *session) receive(c byte) {
 	case !ok || f.Kind != hdlc.Good || len(f.Info) < 4:
 	case f.Protocol == hdlc.IPv4:
 		s.answerPing(f.Info)
+	case f.Protocol == hdlc.IPv6:
+		s.answerPing6(f.Info)
 	case f.Protocol >= 0x8000:
 		p := Packet{f.Protocol, f.Info[0], f.Info[1], bytes.Clone(f.Info[4:])}
 		s.modem.frames = append(s.modem.frames, p)
@@ -225,4 +227,17 @@ func (s *session) answerPing(ip []byte) {
 	sum += sum >> 16
 	reply[header], reply[header+2], reply[header+3] = 0, byte(sum>>8), byte(sum)
 	s.frame(hdlc.IPv4, reply)
+}
+
+// answerPing6 does the same for ICMPv6, whose reply is type 129.
+func (s *session) answerPing6(ip []byte) {
+	const header, icmp, echo = 40, 58, 128
+	if s.modem.faded || !s.modem.Registered() || len(ip) < header+8 || ip[6] != icmp || ip[header] != echo {
+		return
+	}
+	reply := slices.Concat(ip[:8], ip[24:40], ip[8:24], ip[header:])
+	sum := int(reply[header+2])<<8 + int(reply[header+3]) + 0xfeff
+	sum += sum >> 16
+	reply[header], reply[header+2], reply[header+3] = echo+1, byte(sum>>8), byte(sum)
+	s.frame(hdlc.IPv6, reply)
 }

@@ -37,10 +37,9 @@ type Config struct {
 type Log struct {
 	*logrus.Logger
 	tag    string
-	output *spool.Spool
+	output atomic.Pointer[spool.Spool] // nil for none
 	syslog *spool.Spool
-	quiet  bool
-	muted  atomic.Bool
+	quiet  atomic.Bool
 
 	// Errors say why a link ended, so no flood of lesser lines may push them out.
 	errors, normal, debug *throttle.Throttle
@@ -51,8 +50,8 @@ func New(c Config) *Log {
 	l := &Log{
 		Logger: logrus.New(),
 		tag:    c.Tag,
-		quiet:  c.Quiet,
 	}
+	l.quiet.Store(c.Quiet)
 	leftOut := func(n int) {
 		l.emit(time.Now(), logrus.WarnLevel, fmt.Sprintf("%d log lines came too fast and were left out", n))
 	}
@@ -60,13 +59,7 @@ func New(c Config) *Log {
 	l.normal = throttle.New(1000, time.Second/2, leftOut)
 	l.debug = throttle.New(2000, time.Second/500, leftOut)
 	if c.Output != nil {
-		l.output = spool.New(c.Output, func(err error, dropped int) {
-			if err == nil {
-				l.Warnf("%d log lines were lost while the output was blocked or full", dropped)
-			} else {
-				l.Syslog("Log lines are being lost: " + err.Error())
-			}
-		})
+		l.output.Store(l.spoolTo(c.Output))
 	}
 	if c.Syslog != "" {
 		// Many gateways run no syslog, so its absence is news only once it is back.
@@ -84,6 +77,24 @@ func New(c Config) *Log {
 	return l
 }
 
+func (l *Log) spoolTo(output io.Writer) *spool.Spool {
+	return spool.New(output, func(err error, dropped int) {
+		if err == nil {
+			l.Warnf("%d log lines were lost while the output was blocked or full", dropped)
+		} else {
+			l.Syslog("Log lines are being lost: " + err.Error())
+		}
+	})
+}
+
+// Redirect sends every line from now on to another output.
+func (l *Log) Redirect(output io.Writer) {
+	l.quiet.Store(false)
+	if old := l.output.Swap(l.spoolTo(output)); old != nil {
+		old.Close()
+	}
+}
+
 // SetDebug turns debug lines on or off, and says which.
 func (l *Log) SetDebug(on bool) {
 	level, line := logrus.InfoLevel, "Debugging is off"
@@ -96,8 +107,8 @@ func (l *Log) SetDebug(on bool) {
 
 // CloseOutput writes what is queued, and from then on logs to syslog alone.
 func (l *Log) CloseOutput() {
-	if l.output != nil && !l.muted.Swap(true) {
-		l.output.Close()
+	if output := l.output.Swap(nil); output != nil {
+		output.Close()
 	}
 }
 
@@ -144,8 +155,8 @@ func (l *Log) pass(limit *throttle.Throttle, e *logrus.Entry) {
 }
 
 func (l *Log) emit(at time.Time, level logrus.Level, line string) {
-	if l.output != nil && (!l.quiet || level <= logrus.WarnLevel) {
-		l.output.Put([]byte(line + "\n"))
+	if output := l.output.Load(); output != nil && (!l.quiet.Load() || level <= logrus.WarnLevel) {
+		output.Put([]byte(line + "\n"))
 	}
 	l.emitSyslog(at, level, line)
 }

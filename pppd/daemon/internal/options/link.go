@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -29,8 +28,9 @@ var qualityOptions = []option{
 		to(between(minProbeSize, maxProbeSize), func(o *Options) *int { return &o.Link.Quality.ProbeSize })),
 	opt("lqm-action ACTION", "What to do while quality is bad: log (the default), demote, suspend, close or hangup.",
 		to(action, func(o *Options) *pppd.Action { return &o.Link.Quality.Action })),
-	opt("lqm-ping ADDRESS", "Also judge the way to this IPv4 host, with small pings.",
-		to(pingHost, func(o *Options) *netip.Addr { return &o.Link.Quality.Ping })),
+	opt("lqm-ping ADDRESS,...", "Also judge the way to these hosts, IPv4 or IPv6, with small pings. It is good if any answers, or if traffic arrives from beyond.", setPingHosts),
+	opt("lqm-ping-budget MB", "The most that those pings may cost in 30 days. The default is no limit.",
+		to(megabytes, func(o *Options) *int64 { return &o.Link.Quality.PingBudget })),
 	script("lqm-bad-script", LQMBad),
 	script("lqm-good-script", LQMGood),
 	opt("lqm-log FILE", "Append each period and event as a line of JSON.", toPath(func(o *Options, path string) { o.QualityLog = path })),
@@ -103,14 +103,6 @@ func action(value string) (pppd.Action, error) {
 		return a, nil
 	}
 	return "", errors.New("want log, demote, suspend, close or hangup")
-}
-
-func pingHost(value string) (netip.Addr, error) {
-	addr, err := unicast(value)
-	if err == nil && !addr.IsValid() {
-		err = errors.New("want the IPv4 address of a host beyond the peer")
-	}
-	return addr, err
 }
 
 func setAsyncMap(o *Options, value string) error {

@@ -80,6 +80,7 @@ type Options struct {
 	identifierFromNumber                   bool
 	noVJ, noCCP                            bool
 	noHostAddress                          bool
+	dir                                    string // where relative paths start
 	holdoffGiven                           bool
 }
 
@@ -141,6 +142,9 @@ func (o *Options) Path(path string) string {
 	if rest, ok := strings.CutPrefix(filepath.Clean(path), DefaultEtc+"/"); ok && !strings.HasPrefix(path, o.Etc+"/") {
 		return filepath.Join(o.Etc, rest)
 	}
+	if o.dir != "" && !filepath.IsAbs(path) {
+		return filepath.Join(o.dir, path)
+	}
 	if abs, err := filepath.Abs(path); err == nil {
 		return abs
 	}
@@ -191,10 +195,9 @@ func (o *Options) settleQuality() error {
 	switch {
 	case q.Ping.IsValid() && q.Action == pppd.ActionClose:
 		return errors.New("lqm-action close could never recover with lqm-ping, which needs IP; use lqm-action suspend")
-	case q.Ping.IsValid() && o.Link.IPCP.Disabled:
-		return errors.New("lqm-ping needs IPv4; remove noip or lqm-ping")
 	case q.Action == pppd.ActionDemote && !o.DefaultRoute && !o.DefaultRoute6 && o.Scripts[LQMBad] == "" && o.Routes == nil:
 		o.Warnings = append(o.Warnings, "lqm-action demote has no route to demote but the one to the peer; add defaultroute or route, or move routes in the lqm-bad and lqm-good hooks")
 	}
-	return nil
+	o.warnOfPingSlips()
+	return CheckPingHosts(q, &o.Link)
 }

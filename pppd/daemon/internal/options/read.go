@@ -13,6 +13,8 @@ import (
 type Sources struct {
 	Etc  string // stands in for /etc/ppp
 	Home string // holds .ppprc; may be empty
+	// Dir is where relative paths start. The default is the working directory.
+	Dir string
 	// Terminal is the tty on standard input, if any. It is the default device.
 	Terminal string
 }
@@ -38,6 +40,7 @@ func (s setting) errorf(format string, args ...any) error {
 // args. Where they disagree, the later wins.
 func Read(args []string, from Sources) (*Options, error) {
 	o := defaults(from.Etc)
+	o.dir = from.Dir
 	if len(args) == 1 && strings.HasPrefix(args[0], "-") && o.answersAtOnce(args[0]) {
 		return o, nil
 	}

@@ -41,7 +41,7 @@ func (o option) notInShim() string {
 	switch o.name {
 	case "notty":
 		return "standard input and output lead to pppd"
-	case "lqm-ping":
+	case "lqm-ping", "lqm-ping-budget":
 		return "the shim has no IP address to ping from"
 	case "init", "connect", "welcome", "disconnect", "connect-delay", "escape", "ifname", "ipparam", "set", "unset",
 		"call", "file", "dump", "dryrun", "nodetach", "debug", "logfile", "logfd", "nolog", "child-timeout", "--help", "--version":

@@ -27,9 +27,8 @@ func (d *device) setExclusive(on bool) error {
 	if on == d.exclusive {
 		return nil
 	}
-	othersKeepItOpen := d.isPty() || d.inherited
-	if on && othersKeepItOpen && !mayOpenExclusive() {
-		return errors.ErrUnsupported
+	if on && !mayOpenExclusive() && (d.isPty() || d.inherited || len(users(d.path)) > 0) {
+		return errors.ErrUnsupported // another process would keep the flag alive
 	}
 	return d.ioctl("set exclusive mode", func(fd int) error {
 		if on && isExclusive(fd) { // by the program that we inherited it from

@@ -20,6 +20,7 @@ func TestWhatWeLackGoesToTheRealPppd(t *testing.T) {
 	t.Parallel()
 	home := rig.NewHome(t)
 	home.Script("pppd.distrib", `printf '[%s]' "$@"; exit 42`)
+	putFile(t, home.Etc, "pap-secrets", "* * @login *\n")
 	putFile(t, home.Etc, "secure", "require-mppe-128\n")
 	for _, name := range []string{"pppd", "pppqd"} {
 		rig.Must(t, os.Symlink(rig.Program(t, "pppqd"), filepath.Join(home.Etc, name)))
@@ -32,7 +33,7 @@ func TestWhatWeLackGoesToTheRealPppd(t *testing.T) {
 	}
 	for _, options := range []string{
 		"plugin nm-pppd-plugin.so", "plugin rp-pppoe.so eth0", "file /etc/ppp/secure", "cert /etc/c", "multilink", "login",
-		"pass-filter vlan", "active-filter vlan",
+		"pass-filter vlan", "active-filter vlan", "require-pap",
 	} {
 		args := append([]string{"password", "two words"}, strings.Fields(options)...)
 		out, status := run("pppd", args...)
@@ -46,10 +47,24 @@ func TestWhatWeLackGoesToTheRealPppd(t *testing.T) {
 			t.Errorf("%s %s: status %d, and %q", name, option, status, out)
 		}
 	}
+	if out, status := run("pppd", "active-filter", "vlan", "lqm-action", "log", "dryrun"); status != 0 {
+		t.Errorf("with an option that pppd would refuse: status %d, and %q", status, out)
+	}
 	home.Script("pppd.distrib", `exec "${0%.distrib}" "$@"`)
 	if out, status := run("pppd", "multilink"); status != 2 {
 		t.Errorf("through a wrapper that leads back to us: status %d, and %q", status, out)
 	}
+}
+
+func TestUserOfASetuidPppdKeepsIt(t *testing.T) {
+	t.Parallel()
+	ns, home := rig.NewNamespace(t), rig.NewHome(t)
+	home.Script("pppd.distrib", "exit 42")
+	rig.Must(t, os.Chmod(filepath.Join(home.Etc, "pppd.distrib"), 0o755|os.ModeSetuid))
+	rig.Must(t, os.Symlink(rig.Program(t, "pppqd"), filepath.Join(home.Etc, "pppd")))
+	cmd := exec.Command("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", filepath.Join(home.Etc, "pppd"), "notty")
+	cmd.Env = home.Env()
+	rig.Start(t, ns, "pppd", cmd).WantExit(42)
 }
 
 func TestPtyCommandMayAskForAPassword(t *testing.T) {

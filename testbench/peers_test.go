@@ -272,7 +272,7 @@ func TestHooksGetNameAndDNSOnAReadOnlyRoot(t *testing.T) {
 	caller := rig.Start(t, rig.NewNamespace(t), "client", cmd)
 
 	wantAddresses(t, d.AwaitUp(), addrA, addrB)
-	awaitFile(t, filepath.Join(client.Run, "seen"), "1 "+dnsA+" .")
+	awaitFile(t, filepath.Join(client.Run, "seen"), "1 "+dnsA+" "+dnsA+".") // one ms-dns serves as both
 	awaitFile(t, filepath.Join(client.Run, "resolv.conf"), "nameserver "+dnsA)
 	caller.Signal(syscall.SIGTERM)
 	const name = `$(id);\n\x1b[2J`

@@ -22,6 +22,7 @@ var daemonModules = []string{
 	"github.com/vishvananda/netlink",
 	"github.com/vishvananda/netns",
 	"golang.org/x/crypto",
+	"golang.org/x/net",
 	"golang.org/x/sys",
 	"golang.org/x/term",
 	"golang.org/x/time",

@@ -77,6 +77,16 @@ func (b *builtinChat) link() error {
 		b.dir = dir
 		return nil
 	}
+	if target, _ := os.Readlink(filepath.Join(b.dir, "chat")); b.dir != "" && target == self {
+		return nil
+	}
+	// A folder that cannot be written must not keep the link down.
+	for _, shared := range []string{"/dev/shm", os.TempDir()} {
+		if dir, tempErr := os.MkdirTemp(shared, "pppq"); tempErr == nil {
+			b.dir = dir
+			return os.Symlink(self, filepath.Join(dir, "chat"))
+		}
+	}
 	return err
 }
 

@@ -3,6 +3,8 @@
 package daemon
 
 import (
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -19,4 +21,18 @@ func FuzzReplaceWord(f *testing.F) {
 			t.Errorf("%q became %q", command, got)
 		}
 	})
+}
+
+func TestBuiltinChatNeedsNoRunFolder(t *testing.T) {
+	t.Setenv("PPPQ_RUN", "/proc/absent")
+	b := builtinChat{name: "ppp0.bin"}
+	must(t, b.link())
+	first := b.dir
+	must(t, b.link())
+	_, err := os.Stat(filepath.Join(first, "chat"))
+	must(t, err)
+	b.remove()
+	if _, err := os.Stat(first); err == nil {
+		t.Errorf("%s was left behind", first)
+	}
 }

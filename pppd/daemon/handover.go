@@ -21,10 +21,10 @@ const handedOver = "PPPQ_HANDED_OVER"
 func startedAsPppd() bool { return program() == "pppd" }
 
 // handOver replaces this process with the real pppd, because of something that we
-// lack. It returns only if we were not started as pppd, or if there is no other.
+// lack. It returns if that is nil, if we were not started as pppd, or if there is no other.
 func handOver(lack error, args []string) {
 	pid := strconv.Itoa(os.Getpid())
-	if !startedAsPppd() || os.Getenv(handedOver) == pid {
+	if lack == nil || !startedAsPppd() || os.Getenv(handedOver) == pid {
 		return
 	}
 	if path, _ := realPppd(); path != "" {

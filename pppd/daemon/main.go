@@ -71,8 +71,8 @@ func start(plugins []Plugin) (exitStatus, error) {
 	o, err := readOptions(args[1:], from)
 	if _, lacked := errors.AsType[options.LackError](err); lacked {
 		handOver(err, args)
-	} else if err == nil && o.Lacks != nil && o.Pipe == "" {
-		handOver(o.Lacks, args)
+	} else if err == nil && startedAsPppd() {
+		handOver(o.BetterLeftToPppd(), args)
 	}
 	switch {
 	case err != nil:

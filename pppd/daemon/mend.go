@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
@@ -155,6 +156,7 @@ func (m *mender) mendRoutes(lost []rtnl.Path, before interfaceState) {
 func (n *network) setUpAgain(fault string) {
 	n.log.Warnf("Interface %s %s; setting it up again", n.tun.Name(), fault)
 	var reopen []*family
+	var err error
 	for _, f := range n.families() {
 		if f.open {
 			reopen = append(reopen, f)
@@ -162,13 +164,21 @@ func (n *network) setUpAgain(fault string) {
 		}
 		if f.standsBy {
 			n.unaddress(f)
-			n.warn(n.address(f, f.Network))
+			err = errors.Join(err, n.address(f, f.Network))
 		}
 	}
 	for _, f := range reopen {
-		n.warn(n.up(f.Network))
+		err = errors.Join(err, n.up(f.Network))
 	}
-	n.warn(n.proceed())
+	if err = errors.Join(err, n.proceed()); err == nil {
+		return
+	}
+	// A link that passes nothing must not look good. The next call starts afresh.
+	if n.call != nil {
+		n.call.hangUp(failf(exitFatal, "The interface could not be set up again: %w", err))
+	} else {
+		n.warn(err)
+	}
 }
 
 // remake replaces an interface that was deleted, or moved to another namespace.

@@ -217,9 +217,10 @@ func (r *run) perform(program string) (err error) {
 
 func (r *run) start(program string) error {
 	args := "115200 local nodetach " + r.args
-	if r.line == onDevice {
+	switch r.line {
+	case onDevice:
 		args = device + " " + args
-	} else if r.line == onOwnTerms {
+	case onOwnTerms:
 		args = r.args
 	}
 	log, err := os.Create("/run/log")
@@ -231,10 +232,11 @@ func (r *run) start(program string) error {
 	for _, arg := range strings.Fields(args) {
 		r.daemon.Args = append(r.daemon.Args, strings.ReplaceAll(arg, "~", " "))
 	}
+	// This is where launchers look. It also keeps pppqd from handing a scenario to the real pppd.
+	if err := unix.Mount(program, "/usr/sbin/pppd", "", unix.MS_BIND, ""); err != nil {
+		return err
+	}
 	if r.line == viaLauncher {
-		if err := unix.Mount(program, "/usr/sbin/pppd", "", unix.MS_BIND, ""); err != nil {
-			return err
-		}
 		r.daemon.Path, r.daemon.Args = "/bin/sh", []string{"sh", "-c", r.args}
 	}
 	r.daemon.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // pppd signals its whole group

@@ -49,7 +49,7 @@ var lineScenarios = []scenario{
 	{name: "a lock that cannot be made", args: "lock", setUp: "rm -r /run/lock", differs: "Locks", ours: plainCall},
 	{name: "the parent holds the port", line: onStdin, args: "lock", setUp: "echo $PPID >/run/lock/LCK..pts_0"},
 	{name: "another user opens the port", setUp: "chmod 666 " + device, steps: []step{
-		up, note("cat", "setpriv --reuid 65534 timeout 1 cat "+device+" 2>&1 || true"), stop, afterExit(note("after", "setpriv --reuid 65534 stty -F "+device+" speed")),
+		up, note("cat", "setpriv --reuid 65534 timeout 30 cat "+device+" 2>&1 || true"), stop, afterExit(note("after", "setpriv --reuid 65534 stty -F "+device+" speed")),
 	}},
 	{name: "a missing port", line: onOwnTerms, args: "/dev/ttyNone nodetach", steps: ends, differs: "A missing port", ours: facts{"status": "7"}},
 	{name: "standard input and output", line: onStdin, args: "notty", differs: "`DEVICE`", ours: plainCall.onLine("stdio").hooks()},
@@ -68,7 +68,7 @@ var lineScenarios = []scenario{
 	{name: "a stale NO CARRIER", args: "connect-delay 10 connect chat~-t~1~ABORT~CARRIER~OK--\\\"\\\"~||~test~$?~!=~4", stale: "\r\nNO CARRIER\r\n"},
 	{name: "connect-delay waits for the peer", args: "connect-delay 60000 connect true",
 		steps: []step{logged("established"), wait(1500 * time.Millisecond), count("early", "lcp/1"), peerSpeaks, up, stop}},
-	{name: "NO CARRIER in a call", steps: []step{up, peerSays("\r\nNO CARRIER\r\n"), pastRestart, stop}, differs: "`NO CARRIER`", ours: facts{"status": "16"}},
+	{name: "NO CARRIER in a call", steps: []step{up, peerSays("\r\nNO CARRIER\r\n"), mayExit, stop}, differs: "`NO CARRIER`", ours: facts{"status": "16"}},
 }
 
 var wantsAll = options{optMRU: "\x03\xe8", optACCM: "\x00\x00\x00\x00", optMagic: "1234", optPFC: "", optACFC: ""}
@@ -101,8 +101,8 @@ var lcpScenarios = []scenario{
 	{name: "a terminal that echoes for a while", peer: peer{echoes: 14}},
 	{name: "a loop", peer: peer{echoes: 1000}, steps: ends},
 	{name: "echoes go unanswered", args: "lcp-echo-interval 1 lcp-echo-failure 3 lcp-echo-adaptive", peer: peer{ignores: "lcp/9"}, steps: ends},
-	{name: "no echoes are asked for", steps: []step{up, wait(7 * time.Second), some("echoes", "lcp/9"), stop}, differs: "Echoes", ours: facts{"echoes": "true"}},
-	{name: "echoes are forbidden", args: "lcp-echo-interval 0", steps: []step{up, wait(7 * time.Second), some("echoes", "lcp/9"), stop}},
+	{name: "no echoes are asked for", steps: []step{up, some("echoes", "lcp/9", longEnough), stop}, differs: "Echoes", ours: facts{"echoes": "true"}},
+	{name: "echoes are forbidden", args: "lcp-echo-interval 0", steps: []step{up, some("echoes", "lcp/9", 6*time.Second), stop}},
 	{name: "the peer hangs up", args: "lcp-restart 1", steps: []step{up, peerHangsUp}},
 	{name: "compression", watch: "first-ccp", differs: "Compression", ours: facts{"first-ccp": "26=7800"}},
 	{name: "a small window", args: "deflate 10 nodeflatedraft nobsdcomp vj-max-slots 4 novjccomp", watch: "first-ccp"},

@@ -102,7 +102,7 @@ var routeScenarios = []scenario{
 	{name: "proxy ARP", args: "proxyarp ktune", setUp: noForwarding, steps: proxySteps},
 	{name: "proxy ARP without tuning", args: "proxyarp ktune noktune", setUp: noForwarding, steps: proxySteps},
 	{name: "no proxy ARP", args: "proxyarp noproxyarp", setUp: noForwarding, steps: proxySteps},
-	{name: "the interface is taken down", args: "defaultroute", steps: []step{up, wait(time.Second), note("", "ip link set ppp0 down"), pastRestart, way4, stop},
+	{name: "the interface is taken down", args: "defaultroute", steps: []step{up, pastRestart, note("", "ip link set ppp0 down"), mayRun("ip-up", 2), way4, stop},
 		differs: "Outside changes", ours: facts{"way": "default", "ip-pre-up": plainArgs + " ; " + plainArgs, "ip-up": plainArgs + " ; " + plainArgs, "ip-down": plainArgs + " ; " + plainArgs}},
 	{name: "the kind of interface", steps: []step{up, note("kind", "ip link show ppp0 | grep -o 'link/[a-z]*'"), stop}, differs: "The interface", ours: facts{"kind": "link/none"}},
 }

@@ -198,10 +198,34 @@ func count(name, kind string) step {
 	}
 }
 
-// some notes whether it has had any.
-func some(name, kind string) step {
+// some notes whether it has had any within a time.
+func some(name, kind string, limit time.Duration) step {
 	return func(r *run) error {
-		r.session.locked(func() { r.facts[name] = fmt.Sprint(r.session.counts[kind] > 0) })
+		var had bool
+		within(limit, func() bool { r.session.locked(func() { had = r.session.counts[kind] > 0 }); return had })
+		r.facts[name] = fmt.Sprint(had)
 		return nil
 	}
+}
+
+// within waits for something that only one of the daemons does.
+func within(limit time.Duration, done func() bool) {
+	for start := time.Now(); !done() && time.Since(start) < limit; {
+		time.Sleep(pollInterval)
+	}
+}
+
+// longEnough is a limit for within that a loaded machine does not reach.
+const longEnough = 30 * time.Second
+
+func mayRun(hook string, times int) step {
+	return func(*run) error {
+		within(longEnough, func() bool { return strings.Count(read(notes+hook), "end\n") >= times })
+		return nil
+	}
+}
+
+func mayExit(r *run) error {
+	within(longEnough, r.hasExited)
+	return nil
 }

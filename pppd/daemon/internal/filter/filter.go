@@ -8,6 +8,7 @@ package filter
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"golang.org/x/net/bpf"
@@ -54,17 +55,13 @@ func Load(text string) (Filter, error) {
 	var program []bpf.Instruction
 	count := -1
 	for i, line := range strings.Split(text, "\n") {
-		var raw bpf.RawInstruction
-		var err error
-		switch line = strings.TrimSpace(line); {
-		case line == "" || line[0] == '#':
-		case count < 0:
-			_, err = fmt.Sscan(line, &count)
+		switch n := numbers(line); {
+		case strings.TrimSpace(line) == "" || line[0] == '#':
+		case count < 0 && len(n) == 1:
+			count = int(n[0])
+		case count >= 0 && len(n) == 4:
+			program = append(program, bpf.RawInstruction{Op: uint16(n[0]), Jt: uint8(n[1]), Jf: uint8(n[2]), K: n[3]}.Disassemble())
 		default:
-			_, err = fmt.Sscan(line, &raw.Op, &raw.Jt, &raw.Jf, &raw.K)
-			program = append(program, raw.Disassemble())
-		}
-		if err != nil {
 			return nil, fmt.Errorf("line %d is not as tcpdump -ddd prints it", i+1)
 		}
 	}
@@ -86,4 +83,16 @@ func Load(text string) (Filter, error) {
 		kept, err := machine.Run(append(header[:], ip...))
 		return kept != 0 && err == nil
 	}, nil
+}
+
+// numbers returns nil unless the line holds only numbers.
+func numbers(line string) (found []uint32) {
+	for _, word := range strings.Fields(line) {
+		n, err := strconv.ParseUint(word, 10, 32)
+		if err != nil {
+			return nil
+		}
+		found = append(found, uint32(n))
+	}
+	return found
 }

@@ -1,10 +1,14 @@
 package options
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+
+	"pppq/pppd"
+	"pppq/serialio"
 )
 
 // A LackError is an error about something that pppd has and we do not.
@@ -17,6 +21,24 @@ func lacking(err error) error {
 		return nil
 	}
 	return LackError{err}
+}
+
+// BetterLeftToPppd returns what we would only warn of, and pppd would honour. It
+// returns nil if pppd could not take these options.
+func (o *Options) BetterLeftToPppd() error {
+	isOurOwn := func(s setting) bool {
+		return strings.HasPrefix(s.name, "lq") || s.name == "nolqr" || s.name == "line-rate" || serialio.IsServer(s.value)
+	}
+	if o.Shim || o.Pipe != "" || slices.ContainsFunc(o.settings, isOurOwn) {
+		return nil
+	}
+	files := o.SecretsFiles(0, nil)
+	for _, method := range []pppd.AuthMethod{pppd.AuthPAP, pppd.AuthCHAP, pppd.AuthMSCHAPv2} {
+		if o.Link.Auth.Require&method != 0 {
+			files.Secrets(method)
+		}
+	}
+	return cmp.Or(o.unusableFilter, files.Lacks)
 }
 
 // offWhenNegative are the options that pppd reads as 0 when they are less.

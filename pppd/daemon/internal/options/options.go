@@ -67,8 +67,6 @@ type Options struct {
 	// Notes name the options that have no effect here, and Warnings what is
 	// probably a mistake. Both are for the log.
 	Notes, Warnings []string
-	// Lacks is one of those warnings, if pppd would have honoured what it is about.
-	Lacks error
 
 	// SecretArgs are the positions of secrets among the arguments.
 	SecretArgs []int
@@ -79,6 +77,7 @@ type Options struct {
 	identifiersFromIPv4, identifierFromMAC bool
 	identifierFromNumber                   bool
 	noVJ, noCCP                            bool
+	unusableFilter                         error
 	noHostAddress                          bool
 	dir                                    string // where relative paths start
 	holdoffGiven                           bool

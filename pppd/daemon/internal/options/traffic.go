@@ -57,8 +57,8 @@ func activeFilter(parse func(*Options, string) (filter.Filter, error)) setter {
 		active, err := parse(o, value)
 		o.Traffic.Active = active
 		if err != nil {
-			o.Lacks = lacking(fmt.Errorf("active-filter: %w", err))
-			o.Warnings = append(o.Warnings, o.Lacks.Error()+". All IP traffic counts as activity for idle and demand")
+			o.unusableFilter = fmt.Errorf("active-filter: %w", err)
+			o.Warnings = append(o.Warnings, o.unusableFilter.Error()+". All IP traffic counts as activity for idle and demand")
 		}
 		return nil
 	}

@@ -36,6 +36,9 @@ type Files struct {
 	// the place and never a word of the line, as any might be a misplaced secret.
 	Warn func(string)
 
+	// Lacks is the first thing found in the files that only pppd would honour.
+	Lacks error
+
 	warned map[string]bool
 }
 
@@ -75,6 +78,7 @@ func (f *Files) parse(path, text string, method pppd.AuthMethod) (secrets []pppd
 		}
 		secrets = append(secrets, s)
 		if method == pppd.AuthPAP && looksHashed(s.Password) {
+			f.lack(place, "crypt(3) hashes")
 			f.warn("%s: the secret looks like a crypt(3) hash, but is taken as the password itself", place)
 		}
 	}
@@ -113,6 +117,7 @@ func (f *Files) parseLine(place string, line []words.Word) (s pppd.Secret, err e
 	}
 	s = pppd.Secret{Client: line[0].Text, Server: line[1].Text, Password: line[2].Text}
 	if s.Password == "@login" {
+		f.lack(place, "system passwords")
 		return s, errors.New("its secret stands for the system's password, which is never consulted; write the secret itself")
 	}
 	if path, ok := f.namedFile(s.Password); ok {
@@ -122,6 +127,7 @@ func (f *Files) parseLine(place string, line []words.Word) (s pppd.Secret, err e
 	}
 	for i, w := range line[3:] {
 		if w.Text == "--" {
+			f.lack(place, "options in a secrets file")
 			f.warn("%s: the options after -- have no effect", place)
 		}
 		if slices.Contains([]string{"-", "--"}, w.Text) {
@@ -176,6 +182,10 @@ func (f *Files) indirect(place, path string) (string, error) {
 		f.warn("%s: the secret in the file named after @ ends at a space; put it in quotes if the rest of the line is part of it", place)
 	}
 	return w.Text, nil
+}
+
+func (f *Files) lack(place, what string) {
+	f.Lacks = cmp.Or(f.Lacks, fmt.Errorf("%s: %s are not supported", place, what))
 }
 
 func (f *Files) warn(format string, args ...any) {

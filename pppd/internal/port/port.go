@@ -76,6 +76,8 @@ func (p *Port) Close() {
 func (p *Port) reader() {
 	buf, other := make([]byte, readSize), make([]byte, readSize)
 	var batch batcher
+	timer := time.NewTimer(0)
+	defer timer.Stop()
 	for {
 		n, err := p.line.Read(buf)
 		if n > 0 {
@@ -85,7 +87,14 @@ func (p *Port) reader() {
 			case <-p.closed:
 				return
 			}
-			time.Sleep(batch.pause(time.Now(), other[:n]))
+			if pause := batch.pause(time.Now(), other[:n]); pause > 0 {
+				timer.Reset(pause)
+				select {
+				case <-timer.C:
+				case <-p.closed:
+					return
+				}
+			}
 		}
 		if err != nil {
 			p.Failed <- err

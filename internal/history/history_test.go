@@ -48,7 +48,7 @@ func (g *gateway) must(err error) {
 func (g *gateway) start() {
 	var err error
 	g.Recorder, err = Open(Config{
-		Dir: g.dir, Interface: "ppp0", Device: "/dev/ttyUSB0",
+		Dir: g.dir, Interface: "ppp0", Device: "/dev/ttyUSB0", AwaitsIP: true,
 		Clock: func() Reading { return g.now }, Traces: func() []control.Trace { return g.traces },
 	})
 	g.must(err)
@@ -89,6 +89,7 @@ func (g *gateway) periods(n int, lost int64) {
 
 func (g *gateway) up() {
 	g.event(control.KindUp, control.QualityUnknown, "LCP is open")
+	g.Carrying()
 	g.event(control.KindQuality, control.QualityGood, "good")
 }
 
@@ -145,6 +146,21 @@ func TestFailedDialsAreOneOutage(t *testing.T) {
 			o.Causes[0].Text != "Modem hangup" || o.Causes[1].Count != 80 || h.Events[3].Count != 80 || sum.Time(Down) != 81*time.Second {
 			t.Errorf("%+v; down for %v", o, sum.Time(Down))
 		}
+	}
+}
+
+func TestCallsThatNeverCarryIPAreOneOutage(t *testing.T) {
+	g := newGateway(t)
+	for range 50 {
+		g.event(control.KindUp, control.QualityGood, "LCP is open")
+		g.periods(1, 1)
+		g.event(control.KindDown, control.QualityGood, "no address was given")
+		g.run(time.Second)
+	}
+	g.up()
+	h := g.live()
+	if sum := total(h); len(h.Outages) != 1 || h.Outages[0].Causes[0].Count != 50 || sum.Time(Down) != 300*time.Second || sum.Sums[InLost] != 50 {
+		t.Errorf("%+v, down for %v", h.Outages, sum.Time(Down))
 	}
 }
 

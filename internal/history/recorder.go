@@ -62,7 +62,10 @@ func SystemClock() Reading {
 type Config struct {
 	Dir               string
 	Interface, Device string
-	Clock             func() Reading
+	// AwaitsIP has a call count as down until Carrying is called. Otherwise it counts
+	// as up once LCP is open.
+	AwaitsIP bool
+	Clock    func() Reading
 	// Traces returns the traces of the daemon's failures. It may be nil.
 	Traces func() []control.Trace
 }
@@ -72,11 +75,11 @@ type Config struct {
 type Recorder struct {
 	cfg Config
 
-	disk               sync.Mutex // taken before mu
-	store              store
-	saved              time.Duration // by Uptime, as are the other times here
-	savedTrace         time.Time
-	early, traceRation ration
+	disk                    sync.Mutex // taken before mu
+	store                   store
+	saved                   time.Duration // by Uptime, as are the other times here
+	savedTrace              time.Time
+	saveRation, traceRation ration
 
 	mu       sync.Mutex
 	timeline Timeline
@@ -86,7 +89,9 @@ type Recorder struct {
 	// began is the start of this run, and earlier the end of the run before it.
 	began, earlier time.Time
 	seen, changed  time.Duration
-	dialling       bool // nothing has happened since the start
+	dialling       bool // the first call has neither failed nor come up
+	early          []earlyRecord
+	quality        control.Quality // the latest record's
 }
 
 // Open starts to record. A link is known by its device, as interface names go to
@@ -109,7 +114,7 @@ func Open(cfg Config) (*Recorder, error) {
 		r.began = r.earlier.Add(time.Millisecond)
 	}
 	r.origin = r.began.Add(-now.Uptime)
-	r.timeline = Timeline{Width: finest, now: r.began}
+	r.timeline = Timeline{Width: finest, Held: cfg.AwaitsIP, now: r.began}
 	if errors.Is(err, errInUse) {
 		err = nil // that daemon may be just about to exit
 	}
@@ -139,19 +144,26 @@ func (r *Recorder) Record(record control.Record) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := r.advance()
+	r.quality = record.Quality
 	// The time that a first call took is an outage only if the call failed.
 	switch {
 	case !r.dialling:
-	case record.Kind == control.KindUp:
-		r.endDialling(Unjudged, now)
 	case record.Kind == control.KindDown:
 		r.endDialling(Down, now)
-	default: // news of the modem, which leaves that open
-		r.timeline.Events = addEvent(r.timeline.Events, Event{record.Kind, Repeats{shorten(record.Text), now, now, 1}})
+	case record.Kind == control.KindUp && !r.cfg.AwaitsIP:
+		r.endDialling(Unjudged, now)
+	default: // which leaves that open
+		r.early = append(r.early, earlyRecord{now.Sub(r.began), record})
+		if len(r.early) > pendingRoom {
+			r.endDialling(Down, now)
+		}
 		return
 	}
 	before := r.timeline.state
 	r.timeline.Note(record)
+	if record.Kind == control.KindDown {
+		r.timeline.Held = r.cfg.AwaitsIP
+	}
 	if r.timeline.state != before {
 		r.changed = r.seen
 	}
@@ -163,10 +175,38 @@ func (r *Recorder) Record(record control.Record) {
 	}
 }
 
+// Carrying says that the call has begun to carry IP.
+func (r *Recorder) Carrying() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if now := r.advance(); r.dialling {
+		r.endDialling(Unjudged, now)
+	}
+	r.timeline.Held, r.changed = false, r.seen
+	r.timeline.Enter(StateAfter(control.KindUp, r.quality))
+}
+
+// An earlyRecord came so long after the start, while the first call was being made.
+type earlyRecord struct {
+	after time.Duration
+	control.Record
+}
+
 func (r *Recorder) endDialling(as State, now time.Time) {
-	r.dialling = false
-	r.timeline.Enter(as)
-	r.timeline.Advance(now)
+	r.replayDialling(&r.timeline, as, now)
+	r.dialling, r.early = false, nil
+}
+
+func (r *Recorder) replayDialling(t *Timeline, as State, now time.Time) {
+	held := t.Held
+	t.Held = as == Down
+	t.Enter(as)
+	for _, e := range r.early {
+		t.Advance(r.began.Add(e.after))
+		t.Note(e.Record)
+	}
+	t.Advance(now)
+	t.Held = held
 }
 
 // advance brings the timeline up to the present, which it returns.
@@ -241,7 +281,7 @@ func (r *Recorder) Save() (tried bool, err error) {
 	// state is never mostly lost.
 	waited := now - r.saved
 	early := waited >= Tick && waited >= r.saved-changed
-	if dialling || waited < saveEvery && (!early || !r.early.take(now, saveEvery, earlySaves)) {
+	if dialling || waited < saveEvery && (!early || !r.saveRation.take(now, saveEvery, earlySaves)) {
 		return false, nil
 	}
 	r.saved = now
@@ -298,8 +338,7 @@ func (r *Recorder) Snapshot() io.ReadCloser {
 	t := r.timeline
 	if r.dialling {
 		t = Timeline{Width: finest, now: r.began, undated: t.undated}
-		t.Enter(Down)
-		t.Advance(now)
+		r.replayDialling(&t, Down, now)
 	}
 	return r.store.snapshot(t.drain(append(appendLink(nil, r.cfg.Interface, r.cfg.Device), r.pending...)))
 }

@@ -24,6 +24,9 @@ type Timeline struct {
 	// Width is the most time that a bucket covers.
 	Width time.Duration
 
+	// Held keeps a link down although LCP is open, for a call that carries no IP yet.
+	Held bool
+
 	now   time.Time
 	state State
 	// undated is set while the clock is known to be wrong.
@@ -113,6 +116,9 @@ func (t *Timeline) Note(r control.Record) {
 	if !tellsState && t.state != Unrecorded {
 		state = t.state
 	}
+	if t.Held {
+		state = Down
+	}
 	t.Enter(state)
 	if r.Kind == control.KindPeriod {
 		if r.Period != nil {
@@ -122,7 +128,7 @@ func (t *Timeline) Note(r control.Record) {
 	}
 	once := Repeats{Text: shorten(r.Text), First: t.now, Last: t.now, Count: 1}
 	t.Events = addEvent(t.Events, Event{r.Kind, once})
-	if r.Kind == control.KindDown || r.Kind == control.KindQuality && state == Bad {
+	if r.Kind == control.KindDown || r.Kind == control.KindQuality && r.Quality == control.QualityBad && state.IsOutage() {
 		t.Outages[len(t.Outages)-1].blame(once)
 	}
 }

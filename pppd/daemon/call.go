@@ -112,6 +112,7 @@ func (c *call) runLink(ctx context.Context) error {
 // networkUp does what waits for the first network protocol to come up.
 func (c *call) networkUp(events callEvents) {
 	d := c.d
+	d.journal.lasting.Carrying()
 	d.systemd.notify("READY=1")
 	d.systemd.status("Connected on " + d.name)
 	d.loop.spawn(func(context.Context) {

@@ -25,7 +25,7 @@ func (d *daemon) keepHistory() {
 	// The pty of a command has a new name in each call, and is not given as the device.
 	dir, device := socket.StateDir(), cmp.Or(d.opt.Line.Device, d.opt.Line.Socket)
 	recorder, err := history.Open(history.Config{
-		Dir: dir, Interface: d.name, Device: device, Clock: history.SystemClock,
+		Dir: dir, Interface: d.name, Device: device, AwaitsIP: !d.opt.Shim, Clock: history.SystemClock,
 		Traces: func() (traces []control.Trace) {
 			d.loop.do(func() { traces = d.traces() })
 			for i := range traces {

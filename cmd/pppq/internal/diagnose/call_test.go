@@ -28,7 +28,7 @@ func network(ctx context.Context, end io.ReadWriteCloser, edit func(*pppd.Config
 	stack := userstack.New(userstack.Config{})
 	defer stack.Close()
 	if link, err := pppd.NewLink(end, stack.Interface(), cfg); err == nil {
-		link.Run(ctx)
+		_ = link.Run(ctx)
 	}
 }
 

@@ -16,7 +16,7 @@ const noiseEvents = 2
 const missedPackets = 3
 
 const noiseAdvice = "Check the connectors, the ground and the shield, keep the cable away from power wiring, and try a lower speed. " +
-	"\"pppq bert\" measures each change. Until it is cured, small frames fare best: set \"mtu 296 mru 296\"."
+	"\"pppq bert\" measures each change. Until it is cured, give the option repair if both ends are pppqd, or else \"mtu 296 mru 296\"."
 
 // trial is a frame, or a pair of them, that one wrong bit would spoil.
 type trial struct {

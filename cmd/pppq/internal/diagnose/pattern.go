@@ -6,7 +6,6 @@ import (
 
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/lcp"
-	"pppq/lcp/fsm"
 )
 
 // Noise strikes frames by their length, at any time. This file finds the losses
@@ -55,7 +54,11 @@ func (e *echoer) testSize(size int) {
 		test.overflows = passed > 0 && test.lost >= spellEchoes && test.lost*5 >= 2*(len(burst)-passed)
 	}
 	if test.lost == 0 {
-		test.dropsLarge = !e.rejects(size) && !e.rejects(size) && e.rejects(smallEcho)
+		seen := false
+		for try := 0; try < sizeTries && !seen; try++ {
+			seen = e.rejects(size)
+		}
+		test.dropsLarge = !seen && e.rejects(smallEcho)
 	}
 }
 
@@ -80,7 +83,7 @@ func (e *echoer) burst(size int) (burst []*echo) {
 func (e *echoer) rejects(size int) bool {
 	const unknown = lcp.EchoRequest + 0x40
 	before := e.codeRejects
-	e.send(fsm.Code(unknown), e.id(), e.filler(size))
+	e.send(unknown, e.id(), e.filler(size))
 	return e.wire.await(e.expected(size)*5/4+slack, func() bool { return e.codeRejects > before })
 }
 

@@ -53,7 +53,7 @@ func runDaemon(t *testing.T, dir string, random *rand.Rand, boot time.Time) (min
 		if err != nil {
 			t.Fatal(err)
 		}
-		links.Go(func() { link.Run(ctx) })
+		links.Go(func() { _ = link.Run(ctx) })
 	}
 	wait := func(d time.Duration) {
 		for ; d > 0; d -= history.Tick {
@@ -99,7 +99,7 @@ func TestTotalsAreTheLinesAccountOverAnySpan(t *testing.T) {
 		// The restarts come ever closer, so that the end finds buckets of every width.
 		for gap := 100 * 24 * 60; gap > 0; gap = gap * 2 / 5 {
 			minutes = append(minutes, runDaemon(t, dir, random, boot)...)
-			time.Sleep(time.Duration(1+random.IntN(gap)) * time.Minute)
+			time.Sleep(time.Until(time.Now().Truncate(time.Minute).Add(time.Duration(1+random.IntN(gap)) * time.Minute)))
 			// Zeros after the header make the file so large that the next write compacts it.
 			data, _ := os.ReadFile(path)
 			header := bytes.IndexByte(data, '\n') + 1

@@ -277,10 +277,13 @@ func (l *ledger) replay(end time.Time) *history.Timeline {
 		silent := t.State() != history.Down && at.Sub(t.Now()) > 2*pace+slack && at.After(covered)
 		return silent || history.IsDated(at) != history.IsDated(t.Now())
 	}
-	for _, m := range l.marks {
+	isDown := func(i int) bool {
+		return i < len(l.marks) && l.marks[i].kind == eventComes && l.texts[l.marks[i].index].kind == control.KindDown
+	}
+	for i, m := range l.marks {
 		at := time.Unix(0, m.nanos)
 		slack := time.Second
-		if m.kind == eventComes && l.texts[m.index].kind == control.KindDown {
+		if isDown(i) {
 			slack = hangUpTime
 		}
 		if isHole(at, slack) {
@@ -290,6 +293,8 @@ func (l *ledger) replay(end time.Time) *history.Timeline {
 		switch m.kind {
 		case eventComes:
 			e := l.texts[m.index]
+			// A call that ends before its first period, as for a wrong password, has not ended an outage.
+			t.Held = t.State() == history.Down && isDown(i+1)
 			t.Note(control.Record{Kind: e.kind, Quality: e.quality, Text: e.text})
 		case runStarts:
 			covered, pace = l.runs[m.index].end, l.runs[m.index].pace

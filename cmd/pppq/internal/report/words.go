@@ -105,22 +105,29 @@ func sentence(cause string) string {
 
 // Account is the paragraphs under the headline.
 func (l *Link) Account() []string {
-	return slices.DeleteFunc([]string{l.story(), l.times() + " " + l.failures()}, func(s string) bool { return s == "" })
+	var paragraphs []string
+	if len(l.Outages) > 0 {
+		last := l.Outages[len(l.Outages)-1]
+		longest := slices.MaxFunc(l.Outages, func(a, b *Outage) int { return cmp.Compare(a.Duration, b.Duration) })
+		if l.Verdict.isOutage() {
+			paragraphs = append(paragraphs, l.story(last, true))
+		}
+		if !l.Verdict.isOutage() || longest != last {
+			paragraphs = append(paragraphs, l.story(longest, false))
+		}
+	}
+	return append(paragraphs, l.times()+" "+l.failures())
 }
 
-// story tells of the outage that is under way at the end, or else of the longest.
-func (l *Link) story() string {
-	if len(l.Outages) == 0 {
-		return ""
-	}
-	o, text := l.Outages[len(l.Outages)-1], "The outage"
-	if !l.Verdict.isOutage() {
-		o = slices.MaxFunc(l.Outages, func(a, b *Outage) int { return cmp.Compare(a.Duration, b.Duration) })
-	}
+// story tells of the outage that is under way at the end, or of the longest.
+func (l *Link) story(o *Outage, underWay bool) string {
+	text := "The outage"
 	switch {
 	case l.endedWell():
 		text = "It ended at " + l.when(o.Start)
-	case l.Verdict.isOutage():
+	case underWay && l.outageCount() > 1:
+		text = "The latest outage began at " + l.when(o.whole.Start)
+	case underWay:
 		text += " began at " + l.when(o.whole.Start)
 	case l.outageCount() > 1:
 		text = fmt.Sprintf("The longest outage lasted %s from %s", o.Length(), l.when(o.Start))
@@ -161,7 +168,7 @@ func (l *Link) times() string {
 		list = strings.Join(parts[:len(parts)-1], ", ") + " and " + list
 	}
 	text := fmt.Sprintf("In %s, the link was %s.", figure.Duration(l.To.Sub(l.From)), list)
-	if l.Seconds[Unrecorded] >= 0.05 {
+	if l.Seconds[Unrecorded] >= 0.5 {
 		text += " There is no record of " + seconds(l.Seconds[Unrecorded]) + "."
 	}
 	return text

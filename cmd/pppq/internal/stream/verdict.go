@@ -54,10 +54,10 @@ func (r *Report) judge() {
 
 func (r *Report) whichWay() string {
 	switch {
-	case r.RoundTrip.LostAtLeast == 0:
+	case r.RoundTrip.LostAtLeast == 0 || r.Forward == nil:
 		return ""
-	case r.Forward == nil || r.Forward.Lost == nil || r.Reverse.Lost == nil || *r.Forward.Lost+*r.Reverse.Lost == 0:
-		return "In which direction is not known for all of them."
+	case r.Forward.Lost == nil || r.Reverse.Lost == nil || *r.Forward.Lost+*r.Reverse.Lost == 0:
+		return "It is not known which way each was lost."
 	case *r.Reverse.Lost == 0:
 		return "All of that was on the way there."
 	case *r.Forward.Lost == 0 && r.mayBeStateless:

@@ -4,9 +4,9 @@ package tap
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"slices"
+	"sort"
 	"sync"
 	"time"
 
@@ -131,7 +131,8 @@ func (t *Tap) Mark(cause string) {
 
 func (t *Tap) trace(cause string) control.Trace {
 	slots := slices.Concat(t.data.slots[:], t.other.slots[:])
-	slices.SortFunc(slots, func(a, b slot) int { return cmp.Compare(a.number, b.number) })
+	// Not slices.SortFunc, of which each instance adds 25 KB to the daemon.
+	sort.Slice(slots, func(i, j int) bool { return slots[i].number < slots[j].number })
 	trace := control.Trace{Time: time.Now(), Cause: cause}
 	for _, s := range slots {
 		if s.number > 0 {

@@ -34,7 +34,7 @@ type Auth struct {
 	remoteHost  string // the remote address, if it was given by name
 }
 
-var authOptions = slices.Concat([]option{
+var authOptions = slices.Concat([]*option{
 	opt("auth", "The peer must prove who it is. This is the default for a user other than root, on a machine with a default route.",
 		do(func(o *Options) { o.Auth.Chosen, o.Auth.required = true, true })),
 	opt("noauth", "The peer need not prove who it is.",
@@ -43,7 +43,7 @@ var authOptions = slices.Concat([]option{
 	method("pap", "PAP", pppd.AuthPAP),
 	method("chap", "CHAP with MD5", pppd.AuthCHAP),
 	method("mschap-v2", "MS-CHAPv2", pppd.AuthMSCHAPv2),
-	[]option{
+	[]*option{
 		opt("user NAME", "The name that we prove to the peer. The default is our name as a server.",
 			to(credential, func(o *Options) **string { return &o.Auth.user })),
 		opt("password "+secretArg, "The secret that we prove it with, in place of the secrets files.",
@@ -68,8 +68,8 @@ var authOptions = slices.Concat([]option{
 	authLimits("chap", "challenge", 60, func(o *Options) *pppd.AuthLimits { return &o.Link.Auth.CHAP }),
 )
 
-func method(word, name string, m pppd.AuthMethod) []option {
-	return []option{
+func method(word, name string, m pppd.AuthMethod) []*option {
+	return []*option{
 		opt("require-"+word+"|+"+word, "The peer must prove who it is, and may use "+name+".", do(func(o *Options) {
 			o.Auth.Chosen, o.Auth.required = true, true
 			o.Link.Auth.Require |= m
@@ -78,8 +78,8 @@ func method(word, name string, m pppd.AuthMethod) []option {
 	}
 }
 
-func authLimits(protocol, request string, timeout int, of func(*Options) *pppd.AuthLimits) []option {
-	return []option{
+func authLimits(protocol, request string, timeout int, of func(*Options) *pppd.AuthLimits) []*option {
+	return []*option{
 		opt(protocol+"-restart SECONDS", "The wait before a packet is sent again. Default 3.",
 			to(interval, func(o *Options) *time.Duration { return &of(o).Restart })),
 		opt(protocol+"-max-"+request+" N", "The most packets to send unanswered. Default 10.",

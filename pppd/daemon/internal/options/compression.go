@@ -10,7 +10,7 @@ import (
 
 var defaultCompression = pppd.CompressionConfig{VJSlots: 16, DeflateReceive: 15, DeflateSend: 15}
 
-var compressionOptions = []option{
+var compressionOptions = []*option{
 	opt("novj|-vj", "Do not compress TCP headers.", do(func(o *Options) { o.noVJ = true })),
 	opt("novjccomp|-vjccomp", "Keep the connection's number in each compressed TCP header.", do(func(o *Options) { o.Link.Compression.VJKeepID = true })),
 	opt("vj-max-slots N", "The number of TCP connections whose headers are compressed, from 2 to 16. Default 16.",

@@ -17,7 +17,7 @@ import (
 // MinIPv6MTU is the smallest MTU that can carry IPv6 (RFC 8200 §5).
 const MinIPv6MTU = 1280
 
-var ipv6Options = slices.Concat([]option{
+var ipv6Options = slices.Concat([]*option{
 	opt("+ipv6", "Carry IPv6, even if IPv4 fails. By default IPv6 is offered, but does not keep a link up alone.", do(wantIPv6)),
 	opt("noipv6|-ipv6", "Carry no IPv6.", do(func(o *Options) { o.Link.IPV6CP.Enabled = false })).against("+ipv6"),
 	opt("ipv6 LOCAL,REMOTE", "The interface identifiers, as in ::a1,::b2. Either may be left out. Implies +ipv6.", setIdentifiers).adding(),

@@ -13,7 +13,7 @@ import (
 
 const deviceName = "DEVICE"
 
-var lineOptions = []option{
+var lineOptions = []*option{
 	opt(deviceName, "The serial port, or rfc2217://HOST:PORT for one on a serial server. A name that is not a path is looked for under /dev. The default is the terminal on standard input.",
 		setDevice).matching(isDevice),
 	opt("SPEED", "The baud rate, standard or not. The default leaves it as it is.",
@@ -43,7 +43,7 @@ var lineOptions = []option{
 		toPath(func(o *Options, path string) { o.Line.Record = path })),
 }
 
-var dialOptions = []option{
+var dialOptions = []*option{
 	opt("init COMMAND", "A shell command to run on the line before connect.",
 		to(text, func(o *Options) *string { return &o.Line.Init })),
 	opt("connect COMMAND", "A shell command that makes the call, usually chat.",

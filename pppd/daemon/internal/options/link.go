@@ -14,7 +14,7 @@ import (
 	"pppq/pppd"
 )
 
-var qualityOptions = []option{
+var qualityOptions = []*option{
 	opt("lqr-period SECONDS", "The longest wait between the peer's reports, or between echoes if it sends none. 0 asks it to answer ours. Default 5.", setPeriod),
 	opt("nolqr", "Neither ask for nor accept Link-Quality-Reports.", do(func(o *Options) { o.Link.LCP.NoLQR = true })),
 	opt("lqm-policy K/N", "The link stays good while K of the last N periods succeed. Default 3/5.",
@@ -49,7 +49,7 @@ var qualityOptions = []option{
 		do(func(o *Options) { o.Link.Echo.Adaptive = true })),
 }
 
-var lcpOptions = slices.Concat([]option{
+var lcpOptions = slices.Concat([]*option{
 	opt("mru N", "The largest packet that the peer may send, from 128 to 16384. Default 1500.", func(o *Options, value string) (err error) {
 		o.Link.LCP.NoMRU = false
 		o.Link.LCP.MRU, err = size(value)
@@ -73,8 +73,8 @@ var lcpOptions = slices.Concat([]option{
 }, limits("lcp", func(o *Options) *fsm.Limits { return &o.Link.LCP.Limits }))
 
 // limits makes the four options of RFC 1661 §4.6 for one protocol.
-func limits(protocol string, of func(*Options) *fsm.Limits) []option {
-	return []option{
+func limits(protocol string, of func(*Options) *fsm.Limits) []*option {
+	return []*option{
 		opt(protocol+"-restart SECONDS", "The wait before a request is sent again. Default 3.",
 			to(interval, func(o *Options) *time.Duration { return &of(o).Restart })),
 		opt(protocol+"-max-configure N", "The most Configure-Requests to send unanswered. Default 10.",

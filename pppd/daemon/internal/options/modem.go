@@ -35,7 +35,7 @@ func (o *Options) Dials() bool { return o.Line.Connect != "" || o.Modem.APN != n
 // Recovers reports whether failed calls climb the ladder of remedies.
 func (o *Options) Recovers() bool { return o.Modem.IsCellular() || o.Scripts[ModemReset] != "" }
 
-var modemOptions = []option{
+var modemOptions = []*option{
 	opt("apn NAME", `Dial a cellular module with this access point name, and no connect script. "" leaves the name to the network. `+
 		"The defaults become 115200, noauth, holdoff 5, maxfail 0 and ipcp-max-failure 30.",
 		func(o *Options, name string) error {

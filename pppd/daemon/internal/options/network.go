@@ -17,7 +17,7 @@ import (
 // maxMetric leaves room above for a demoted route.
 const maxMetric = 100_000_000
 
-var networkOptions = slices.Concat([]option{
+var networkOptions = slices.Concat([]*option{
 	opt("LOCAL:REMOTE", "The IPv4 addresses or host names of the two ends. One that is left out, or is 0.0.0.0, comes from the peer.",
 		setAddresses).matching(func(word string) bool { return strings.Contains(word, ":") }).adding(),
 	opt("noipdefault", "If no address is given and the peer assigns none, fail, and do not take the one that /etc/hosts has for this host.",
@@ -31,7 +31,7 @@ var networkOptions = slices.Concat([]option{
 		server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.DNS })).adding(),
 	opt("ms-wins ADDRESS", "Likewise a WINS server.", server(func(o *Options) *[2]netip.Addr { return &o.Link.IPCP.WINS })).adding(),
 	opt("noip|-ip", "Carry no IPv4.", do(func(o *Options) { o.Link.IPCP.Disabled = true })),
-}, limits("ipcp", func(o *Options) *fsm.Limits { return &o.Link.IPCP.Limits }), []option{
+}, limits("ipcp", func(o *Options) *fsm.Limits { return &o.Link.IPCP.Limits }), []*option{
 	opt("ifname NAME", "The interface's name. The default is the first free one of ppp0, ppp1 and so on.",
 		to(interfaceName, func(o *Options) *string { return &o.Interface })),
 	opt("unit N", "Be unit N, and name the interface pppN, if that is free.", to(between(-1, math.MaxInt32), func(o *Options) *int { return &o.Unit })),

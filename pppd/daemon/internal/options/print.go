@@ -38,13 +38,13 @@ func (o *Options) InEffect() []string {
 	return lines
 }
 
-func (o option) usage() string { return strings.TrimSpace(o.name + " " + o.arg) }
+func (o *option) usage() string { return strings.TrimSpace(o.name + " " + o.arg) }
 
 // Help lists the options that the daemon supports, or the shim.
 func Help(shim bool) string {
 	var b strings.Builder
 	for _, s := range table {
-		taken := slices.DeleteFunc(slices.Clone(s.options), func(o option) bool {
+		taken := slices.DeleteFunc(slices.Clone(s.options), func(o *option) bool {
 			return o.class != supported || shim && o.notInShim() != ""
 		})
 		if len(taken) > 0 {

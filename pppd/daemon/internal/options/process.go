@@ -8,7 +8,7 @@ import (
 
 const maxDescriptor = 1 << 20
 
-var processOptions = []option{
+var processOptions = []*option{
 	opt("call NAME", "Read options from /etc/ppp/peers/NAME.", to(text, func(o *Options) *string { return &o.Call })).adding(),
 	opt("file FILE", "Read options from FILE.", nil).adding(),
 	opt("dump", "Log the options in effect.", do(func(o *Options) { o.Dump = true })),
@@ -49,7 +49,7 @@ var processOptions = []option{
 	opt("--version|-v", "Print the version, and exit.", do(func(o *Options) { o.Version = true })),
 }
 
-func script(name string, h Hook) option {
+func script(name string, h Hook) *option {
 	return opt(name+" PATH", "Run PATH in place of "+DefaultEtc+"/"+string(h)+".", toPath(func(o *Options, path string) { o.Scripts[h] = path }))
 }
 

@@ -28,7 +28,7 @@ var nextCallOptions = []string{
 }
 
 func (o *option) when() When {
-	named := func(other option) bool { return other.name == o.name }
+	named := func(other *option) bool { return other.name == o.name }
 	switch {
 	case strings.HasSuffix(o.name, "-script") || slices.Contains(nextCallOptions, o.name):
 		return NextCall

@@ -7,7 +7,7 @@ import (
 	"pppq/serialio"
 )
 
-var repairOptions = []option{
+var repairOptions = []*option{
 	opt("repair", "Ask a pppq peer to cut packets into fragments and repeat those that the line loses. One end is enough. The default is to accept, but not to ask.",
 		do(func(o *Options) { o.Link.Repair = pppd.RepairAsk })),
 	opt("norepair", "Refuse repair.", do(func(o *Options) { o.Link.Repair = pppd.RepairRefuse })),

@@ -36,8 +36,8 @@ func ReadShim(args []string, etc string) (*Options, error) {
 }
 
 // notInShim says why the shim refuses an option, or returns "" if it takes it.
-func (o option) notInShim() string {
-	named := func(other option) bool { return other.name == o.name }
+func (o *option) notInShim() string {
+	named := func(other *option) bool { return other.name == o.name }
 	switch o.name {
 	case "notty":
 		return "standard input and output lead to pppd"

@@ -36,7 +36,7 @@ type option struct {
 // A section is a heading of the docs, and the options under it.
 type section struct {
 	title   string
-	options []option
+	options []*option
 }
 
 var table = []section{
@@ -62,7 +62,7 @@ func index() (list []*option, names map[string]*option) {
 	names = map[string]*option{}
 	for _, s := range table {
 		for i := range s.options {
-			opt := &s.options[i]
+			opt := s.options[i]
 			list = append(list, opt)
 			if opt.matches == nil {
 				for _, name := range append([]string{opt.name}, opt.aliases...) {
@@ -93,27 +93,27 @@ func find(word string) *option {
 // daemon 45 KB.
 //
 //go:noinline
-func opt(usage, doc string, set setter) option {
+func opt(usage, doc string, set setter) *option {
 	spellings, arg, _ := strings.Cut(usage, " ")
 	names := strings.Split(spellings, "|")
 	// An option and its "no" form are rivals.
-	return option{name: names[0], aliases: names[1:], arg: arg, doc: doc, set: set, rivals: strings.TrimPrefix(names[0], "no")}
+	return &option{name: names[0], aliases: names[1:], arg: arg, doc: doc, set: set, rivals: strings.TrimPrefix(names[0], "no")}
 }
 
 //go:noinline
-func (o option) against(rivals string) option { o.rivals = rivals; return o }
+func (o *option) against(rivals string) *option { o.rivals = rivals; return o }
 
 //go:noinline
-func (o option) adding() option { o.adds = true; return o }
+func (o *option) adding() *option { o.adds = true; return o }
 
 //go:noinline
-func (o option) matching(matches func(string) bool) option { o.matches = matches; return o }
+func (o *option) matching(matches func(string) bool) *option { o.matches = matches; return o }
 
 // each makes options of one class that share a reason.
 //
 //go:noinline
-func each(c class, reason string, usages ...string) []option {
-	var made []option
+func each(c class, reason string, usages ...string) []*option {
+	var made []*option
 	for _, usage := range usages {
 		o := opt(usage, reason, nil)
 		o.class = c
@@ -166,7 +166,7 @@ var refusedOptions = slices.Concat(
 	each(refused, noPPPoE,
 		"pppoe-service|rp_pppoe_service NAME", "pppoe-ac|rp_pppoe_ac NAME", "pppoe-sess|rp_pppoe_sess ID:MAC",
 		"pppoe-verbose|rp_pppoe_verbose N", "pppoe-mac MAC", "pppoe-host-uniq|host-uniq HEX", "pppoe-padi-timeout N", "pppoe-padi-attempts N"),
-	[]option{{name: "nic-INTERFACE", class: refused, doc: noPPPoE, matches: func(word string) bool { return strings.HasPrefix(word, "nic-") }}},
+	[]*option{{name: "nic-INTERFACE", class: refused, doc: noPPPoE, matches: func(word string) bool { return strings.HasPrefix(word, "nic-") }}},
 )
 
 const noPPPoE = "there is no PPPoE; keep pppd for this link"

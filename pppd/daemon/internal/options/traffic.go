@@ -22,7 +22,7 @@ type Traffic struct {
 	direction string
 }
 
-var trafficOptions = []option{
+var trafficOptions = []*option{
 	opt("pass-filter EXPRESSION", "Drop the IP packets that do not match, both ways.", func(o *Options, expression string) (err error) {
 		o.Traffic.Pass, err = filter.Compile(expression)
 		return lacking(err)

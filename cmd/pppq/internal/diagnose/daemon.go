@@ -1,12 +1,14 @@
 package diagnose
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"pppq/cmd/pppq/internal/figure"
+	"pppq/internal/cellular"
 	"pppq/internal/escape"
 	"pppq/pppd/control"
 )
@@ -88,8 +90,8 @@ func (r *Result) AddDaemon(s control.Status) {
 	r.blame(r.Verdict, fault)
 }
 
-// overdueProbes is how many in a row must go unanswered to show an outage.
-const overdueProbes = 3
+// overdueProbes is how many in a row must go unanswered to show an outage, as in status.
+const overdueProbes = 2
 
 func (r *Result) explainUp(s control.Status) {
 	r.noteDirection("Inbound", s.In)
@@ -102,9 +104,13 @@ func (r *Result) explainUp(s control.Status) {
 		return rt.Overdue >= overdueProbes
 	}
 	// Some peers never answer an echo.
-	echoesOverdue := overdue("Echoes", s.RoundTrip) && s.RoundTrip.Delay != nil
+	echoesOverdue := overdue("Echoes", s.RoundTrip) && s.RoundTrip.MinDelay != nil
 	pingsOverdue := overdue("Pings", s.Ping)
 	fault, spoilt := recent(s.History, s.Quality == control.QualityBad)
+	fault = cmp.Or(s.Fault, fault)
+	if s.FaultText != nil {
+		r.note("Quality is bad: %s.", escape.ASCII(*s.FaultText))
+	}
 	details := fmt.Sprintf("\"pppq status %s\" has the details.", escape.ASCII(s.Interface))
 	is := func(direction, kind string) bool {
 		return fault != nil && (direction == "" || fault.Direction == direction) && (kind == "" || fault.Kind == kind)
@@ -113,6 +119,12 @@ func (r *Result) explainUp(s control.Status) {
 	case s.Quality == control.QualityGood && !echoesOverdue && !pingsOverdue && (fault != nil || spoilt >= noiseEvents):
 		r.note("Recent periods lost or damaged %s.", figure.Plural(spoilt, "frame"))
 		r.conclude(OK, "The link is up and judged good, but not without loss.", "Watch whether it grows. "+details)
+	case is("host", ""):
+		r.conclude(NoLink, "The line works, but this machine's interface cannot carry IP.", "Find what takes the interface down, or removes its address. "+details)
+	case is("", "unregistered"):
+		r.explainLostNetwork(s.Modem)
+	case is("", "overflow"), is("", "congestion"):
+		r.blame(Noisy, FlowControl)
 	case is("out", "silence"):
 		r.conclude(OneWay, "We hear the peer, but it does not hear us.",
 			"Check the wire from this end's transmit pin to the far end's receive pin. "+borrowAdvice)
@@ -129,6 +141,17 @@ func (r *Result) explainUp(s control.Status) {
 		r.conclude(Noisy, "The line damages or loses frames.", noiseAdvice+" "+borrowAdvice)
 	default:
 		r.conclude(OK, "The link is up, and its figures show no fault.", "Nothing to do. "+details)
+	}
+}
+
+func (r *Result) explainLostNetwork(m *control.Modem) {
+	switch {
+	case m != nil && figure.OrDash(m.Registration) == string(cellular.Refused):
+		r.blame(NoLink, RegistrationDenied)
+	case m != nil && m.SignalDBm == nil && m.RSRPDBm == nil:
+		r.blame(NoLink, NoSignal)
+	default:
+		r.conclude(NoLink, "The call is up, but the modem has lost its network.", "Check the antenna and the coverage.")
 	}
 }
 

@@ -252,8 +252,8 @@ func TestTheDaemonsCauseIsTheAnswer(t *testing.T) {
 
 func TestDiagnoseAgreesWithStatus(t *testing.T) {
 	periodFaults := []*control.Fault{nil}
-	for _, direction := range []string{"in", "out", "both", "round-trip", "beyond"} {
-		for _, kind := range []string{"silence", "damage", "congestion", "loss"} {
+	for _, direction := range []string{"in", "out", "both", "round-trip", "beyond", "host"} {
+		for _, kind := range []string{"silence", "damage", "congestion", "loss", "overflow", "decompression", "repeats", "unregistered", "unusable"} {
 			periodFaults = append(periodFaults, &control.Fault{Direction: direction, Kind: kind})
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"pppq/cmd/pppq/internal/figure"
 	"pppq/internal/history"
+	"pppq/pppd/control"
 )
 
 // The most rows that are listed, so that a page can still be printed.
@@ -33,20 +34,29 @@ func (l *Link) Figures() [][]string {
 		}
 		return figure.Grouped(sums[frames])
 	}
+	// An unanswered probe counts as lost only once a later one is answered.
+	var overdue [2]string
+	if s := l.known.live; s != nil && !l.past {
+		for i, probes := range []*control.RoundTrip{s.RoundTrip, s.Ping} {
+			if probes != nil && probes.Overdue > 1 {
+				overdue[i] = fmt.Sprintf(", and the last %s unanswered", figure.Grouped(probes.Overdue))
+			}
+		}
+	}
 	mean := func(m metric) string { return m.text(&l.total) }
 	rows := [][]string{
 		{"", "Packets lost", "Damaged frames", "Mean traffic", "Mean probes", "Mean round trip"},
 		{"Inbound", l.In.text(), damaged(history.InDamaged, history.InDamagedMillis), mean(trafficIn), mean(probesIn), ""},
 		{"Outbound", l.Out.text(), damaged(history.OutDamaged, history.OutDamagedMillis), mean(trafficOut), mean(probesOut), ""},
-		{"LCP echoes", l.Echoes.text(), "", "", "", mean(echoTime)},
+		{"LCP echoes", l.Echoes.text() + overdue[0], "", "", "", mean(echoTime)},
 	}
 	if l.repaired() {
 		rows = slices.Insert(rows, 3,
 			[]string{"Inbound, after repair", l.InAfterRepair.text(), "", "", "", ""},
 			[]string{"Outbound, after repair", l.OutAfterRepair.text(), "", "", "", ""})
 	}
-	if l.Pings != nil {
-		rows = append(rows, []string{"Pings", l.Pings.text(), "", "", "", mean(pingTime)})
+	if l.Pings != nil || overdue[1] != "" {
+		rows = append(rows, []string{"Pings", l.Pings.text() + overdue[1], "", "", "", mean(pingTime)})
 	}
 	return rows
 }

@@ -14,14 +14,21 @@ import (
 var (
 	places = map[string]string{
 		"in": "inbound", "out": "outbound", "both": "in both directions",
-		"round-trip": "on round trips", "beyond": "on the way to the lqm-ping host",
+		"round-trip": "on round trips", "beyond": "beyond the peer", "host": "on this machine",
 	}
-	symptoms = map[string]string{"silence": "silence", "damage": "damaged frames", "congestion": "a congested receiver", "loss": "lost frames"}
-	cures    = map[string]string{
-		"silence":    "Check the cable, the connectors, the power at the far end, and flow control.",
-		"damage":     "Look for noise, a poor connector or a speed too high for the cable; \"pppq bert\" measures the bit errors. A smaller MTU loses less.",
-		"congestion": "The receiver has no room for what arrives: turn on flow control, or lower the rate.",
-		"loss":       "Frames vanish whole, so look at radios, modems and converters on the way, and at their buffers.",
+	symptoms = map[string]string{
+		"silence": "silence", "damage": "damaged frames", "congestion": "a congested receiver", "loss": "lost frames", "overflow": "an overflowing buffer",
+		"decompression": "packets that could not be expanded", "repeats": "too many repeats", "unregistered": "the loss of the network", "unusable": "an unusable interface",
+	}
+	cures = map[string]string{
+		"silence":       "Check the cable, the connectors, the power at the far end, and flow control.",
+		"damage":        "Look for noise, a poor connector or a speed too high for the cable; \"pppq bert\" measures the bit errors. A smaller MTU loses less.",
+		"congestion":    "The receiver has no room for what arrives: turn on flow control, or lower the rate.",
+		"overflow":      "A buffer on the line overflows: turn on RTS/CTS flow control, or lower the MTU or the speed.",
+		"decompression": "Each lost frame costs the compressed packets behind it: give noccp and novj, and cure the loss.",
+		"repeats":       "Repair can hardly keep up. Look for noise or a weak radio signal, or lower the speed.",
+		"unusable":      "Find the program that takes the interface down, or removes its address or routes.",
+		"loss":          "Frames vanish whole, so look at radios, modems and converters on the way, and at their buffers.",
 	}
 )
 

@@ -16,7 +16,7 @@ func probeWith(t testing.TB, port uint16, datasets int) []byte {
 	return b
 }
 
-// The octets are those of docs/ptp.md.
+// The octets are those of the package's documentation.
 func TestFeedbackFormat(t *testing.T) {
 	r, probe := newReceiver(), probeWith(t, 5000, 2)
 	r.Deliver(probe)

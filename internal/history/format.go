@@ -12,8 +12,19 @@ import (
 	"pppq/pppd/control"
 )
 
-// A file starts with Magic and its version. Records follow, each with its own
-// checksum, so that damage costs only the records that it touches.
+// NAME.history starts with the line pppq-history 1. Each record is the octet 0xa5, a length
+// (unsigned LEB128), a body, and the body's CRC-32, so damage costs only the records that it
+// touches. A body is a letter and then numbers (zigzag LEB128) and texts (after their lengths). A
+// span is a start in Unix milliseconds and a length. A reader skips unknown letters, counters and
+// trailing fields.
+//
+//   - L: interface, device.
+//   - B: a bucket: span, last state, a list of faults (direction, kind, periods), a bit for each
+//     Counter that is not zero, and those counters.
+//   - O: an outage: span, flags (1 ended, 2 continues the one before), unrecorded time, count of
+//     other causes, a list of causes (span, count, text).
+//   - E: an event: span, count, text, kind.
+//   - S: a step of the clock: earlier records that start at this time or later move by this much.
 const (
 	Magic  = "pppq-history "
 	header = Magic + "1\n"

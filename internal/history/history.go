@@ -1,6 +1,6 @@
 // Package history keeps what a link has been through: sums over time, outages
 // with their causes, and events. A Recorder writes it for the daemon, and Parse
-// reads it for the toolbox. docs/history.md gives the format of the file.
+// reads it for the toolbox. format.go gives the format of the file.
 package history
 
 import (

@@ -7,6 +7,26 @@
 //
 // It also makes Poisson and periodic schedules, and checks real send times
 // against the former (RFC 2330). It does no I/O and reads no clock.
+//
+// # RFC 4737 and its draft
+//
+//   - Ratio. RFC 4737: over packets received. The draft: over packets sent.
+//
+//   - Degree of n-reordering. RFC 4737: over packets received. The draft: over packets sent, less
+//     n.
+//
+//   - Byte offset. RFC 4737: earlier arrivals that were sent later. The draft: all from the
+//     discontinuity through the late packet. Its formula is not usable; this gives the 500 in its
+//     §7.
+//
+//   - Extent is the draft's Position Offset. It can exceed max_n, though the draft's §7 equates
+//     them.
+//
+//   - With byte numbers, the next expected is the number plus the size. The draft adds 1 more,
+//     which would call every second packet reordered.
+//
+//   - Gaps lie between all reordering discontinuities in order of arrival, whenever each was
+//     recognised.
 package ippm
 
 import (

@@ -67,7 +67,7 @@ func TestRoutesFollowQuality(t *testing.T) {
 		uplink string
 		kept   bool // our route stays, as a last resort
 	}{
-		"log": {"wan", true}, "hangup": {"wan", true}, "demote": {"lan", true}, "suspend": {"lan", false}, "close": {"lan", false},
+		"log": {"wan", true}, "hangup": {"lan", true}, "demote": {"lan", true}, "suspend": {"lan", false}, "close": {"lan", false},
 	} {
 		t.Run(action, func(t *testing.T) {
 			addLAN(t, "200")

@@ -47,10 +47,16 @@ func commandFacts(t *testing.T, all program) (f facts, withJSON []string) {
 				withJSON = append(withJSON, command)
 			}
 		}
-		_, commands, _ := strings.Cut(string(help), "\nAvailable Commands:\n")
-		commands, _, _ = strings.Cut(commands, "\n\n")
-		for _, m := range helpCommand.FindAllStringSubmatch(commands, -1) {
-			visit(command + " " + m[1])
+		// After the usage, each heading but cobra's own is that of a group of commands.
+		_, sections, _ := strings.Cut(string(help), "\nUsage:\n")
+		for section := range strings.SplitSeq(sections, "\n\n") {
+			heading, commands, isHeaded := strings.Cut(section, ":\n")
+			if !isHeaded || strings.HasPrefix(heading, " ") || heading == "Examples" || heading == "Aliases" || strings.HasSuffix(heading, "Flags") {
+				continue
+			}
+			for _, m := range helpCommand.FindAllStringSubmatch(commands, -1) {
+				visit(command + " " + m[1])
+			}
 		}
 	}
 	visit("pppq")

@@ -11,7 +11,7 @@ import (
 
 // tcpPenalty is how much more than the frame itself a loss costs TCP, which also
 // slows down, and sometimes waits for a timeout.
-const tcpPenalty = 2
+const tcpPenalty = 1.5
 
 // mtuAdviser acts on what the line shows about the size of packets.
 type mtuAdviser struct {

@@ -143,7 +143,7 @@ func TestPacingRidesOutJitter(t *testing.T) {
 						s.fault(func(l *line.Settings) { l.Delay = time.Duration(r.Int64N(int64(jitter))) }, line.BtoA)
 						time.Sleep(20 * time.Millisecond)
 					}
-					if share := float64(s.b.received()-before) * 1500 / 20 / float64(baud/10); share < 0.92 {
+					if share := float64(s.b.received()-before) * 1500 / 20 / float64(baud/10); share < 0.94 {
 						s.t.Errorf("data had %.1f%% of the line", 100*share)
 					}
 				})

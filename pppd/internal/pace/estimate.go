@@ -16,6 +16,9 @@ const (
 	// bunchedStep bounds a rise that only the gap between two replies shows, as
 	// replies can bunch.
 	bunchedStep = 1.1
+	// Replies that scatter leave a range of rates open. A line that is nearly as fast
+	// as its port is likely to be just as fast, so the rate creeps up within that range.
+	creep = 1.03
 
 	// clearWait is a wait that only a queue can explain.
 	clearWait = 2 * maxScatter
@@ -150,11 +153,17 @@ func (p *Pacer) correctRate(now time.Time, m mark, d departure) {
 	}
 	most := math.Inf(1)
 	// A few small packets take too little time to be told from a late reply.
-	if wait := d.earliest.Sub(m.sent); wait > clearWait || wait > 0 && m.loaded {
+	wait := d.earliest.Sub(m.sent)
+	if wait > clearWait || wait > 0 && m.loaded {
 		most = p.rateToLeaveBy(d.earliest, m.offset, p.known.latest, func(rate float64, _ reading) float64 { return rate })
 	}
-	if p.measured {
+	// The first measurement may find any rate, but on a fast port a short wait is more
+	// likely to be a late reply.
+	if p.measured || p.line.Nominal > fastestRadio && wait < maxScatter {
 		most = max(most, p.rate/maxStep)
+	}
+	if m.loaded && p.rate < p.line.Nominal && !p.behindRadio() {
+		p.rate = min(p.rate*creep, p.line.Nominal)
 	}
 	p.rate = max(min(p.rate, most), p.leastRate(now, m, d), min(p.line.Nominal, inflight.SlowestRate))
 	p.measured = p.measured || m.loaded

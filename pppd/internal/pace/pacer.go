@@ -31,6 +31,8 @@ import (
 const (
 	// Rates are in octets a second. Radios with small buffers are slower than this.
 	fastestRadio = 11520
+	// radioShare is how much slower than its port a line must be, to count as a radio.
+	radioShare = 0.8
 
 	// usualSlack is how much line time may wait below us, to ride out scheduling.
 	// A line that is slower than its port has a buffer that may be small.
@@ -122,11 +124,13 @@ func (p *Pacer) Wrote(now time.Time, n int, isData bool) {
 }
 
 // behindRadio reports whether the line is a slow one behind a faster port.
-func (p *Pacer) behindRadio() bool { return p.rate < 0.9*min(p.line.Nominal, fastestRadio) }
+func (p *Pacer) behindRadio() bool { return p.rate < radioShare*min(p.line.Nominal, fastestRadio) }
 
 func (p *Pacer) slack() time.Duration {
 	if p.behindRadio() {
-		return tightSlack
+		// On half duplex, leave a gap for what the peer sends, which would otherwise
+		// hold up our next frame while the port is filling the buffer.
+		return tightSlack - min(p.trip.scatter/2, p.FrameTime()/8)
 	}
 	return max(usualSlack, timeFor(fifoOctets, p.rate))
 }
@@ -146,6 +150,15 @@ func (p *Pacer) RoomAt(steered bool) time.Time {
 		at = instant.Later(at, p.empty.Add(p.trip.least+replyPatience))
 	}
 	return at
+}
+
+// RadioFreeAt is when a radio's buffer will be nearly empty, or zero if the line is
+// not behind a radio.
+func (p *Pacer) RadioFreeAt() time.Time {
+	if !p.behindRadio() {
+		return time.Time{}
+	}
+	return p.empty.Add(-tightSlack)
 }
 
 // awaitsReply reports whether data should wait for the echo that is on its way.

@@ -88,7 +88,18 @@ func (w *Wire) reportDue(now time.Time, hasRoom bool) bool {
 	if m.reported && (w.ControlWaiting() || hasRoom && w.backlogged() || w.Scheduler.Paces()) {
 		return false
 	}
-	return instant.Due(now, w.Reports.Deadline())
+	return instant.Due(now, w.reportAt())
+}
+
+// reportAt is when the next report may go, or zero. Behind a radio it waits for
+// room, as the buffer that holds a frame may not hold a report as well. That delays
+// its arrival no more than the buffer would.
+func (w *Wire) reportAt() time.Time {
+	at := w.Reports.Deadline()
+	if at.IsZero() || w.Scheduler.Paces() || !w.Steered {
+		return at
+	}
+	return instant.Later(at, w.Pacer.RadioFreeAt())
 }
 
 // transmitDeadline is when next will have something that it has not now.
@@ -97,7 +108,7 @@ func (w *Wire) transmitDeadline(now time.Time) (t time.Time) {
 		return w.mux.clearAt
 	}
 	if w.Reports != nil {
-		t = w.Reports.Deadline()
+		t = w.reportAt()
 	}
 	if w.Scheduler.Paces() {
 		return instant.Earliest(t, w.Scheduler.SendAt())

@@ -37,6 +37,10 @@ type Config struct {
 	Magic uint32
 	// These turn an option off in both directions.
 	NoMRU, NoACCM, NoMagic, NoPFC, NoACFC, NoLQR bool
+	// WithholdLQR is how many Configure-Requests leave Quality-Protocol out, unless the
+	// peer asks for it itself. A negative number means all. Whatever this says, the
+	// option is left out once the peer has garbled its answer, or ignored five requests.
+	WithholdLQR int
 	// Require is the methods by which the peer may prove who it is, and Offer
 	// those by which we can; each best first. A peer may refuse them all: the
 	// caller must check Ours().Auth once LCP is open.
@@ -70,7 +74,7 @@ type Protocol struct {
 
 // New returns LCP in the Initial state.
 func New(cfg Config, layer Layer) *Protocol {
-	p := &Protocol{options: negotiator{cfg: cfg, theirs: Defaults()}, layer: layer}
+	p := &Protocol{options: negotiator{cfg: cfg, theirs: Defaults(), withholding: withholding{left: cfg.WithholdLQR}}, layer: layer}
 	p.Machine = fsm.New(fsm.Config{
 		Options: &p.options, Layer: layer, Limits: cfg.Limits, Passive: cfg.Passive, Silent: cfg.Silent,
 	})
@@ -78,7 +82,11 @@ func New(cfg Config, layer Layer) *Protocol {
 }
 
 // Ours returns the request that the peer acknowledged, while LCP is open.
-func (p *Protocol) Ours() Options { return p.options.ours }
+func (p *Protocol) Ours() Options { return p.options.asked() }
+
+// WithheldLQR reports whether our latest request left out a Quality-Protocol option
+// that the peer had not refused.
+func (p *Protocol) WithheldLQR() bool { return p.options.ours.LQR && p.options.withholding.inForce }
 
 // Theirs returns the request that we acknowledged, while LCP is open.
 func (p *Protocol) Theirs() Options { return p.options.theirs }
@@ -86,7 +94,13 @@ func (p *Protocol) Theirs() Options { return p.options.theirs }
 // Receive takes an LCP packet from the peer.
 func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 	if pkt.Code < ProtocolReject || pkt.Code > DiscardRequest {
+		if fsm.ConfigureRequest <= pkt.Code && pkt.Code <= fsm.ConfigureReject {
+			p.options.withholding.hear(pkt)
+		}
 		p.Machine.Receive(now, pkt)
+		if state := p.State(); state == fsm.AckReceived || state == fsm.Opened {
+			p.options.withholding.answered()
+		}
 		return
 	}
 	if p.State() != fsm.Opened {
@@ -95,7 +109,8 @@ func (p *Protocol) Receive(now time.Time, pkt fsm.Packet) {
 	if pkt.Code == ProtocolReject {
 		if len(pkt.Data) >= 2 {
 			rejected := binary.BigEndian.Uint16(pkt.Data)
-			if p.ReceiveReject(now, rejected == protocolLCP); rejected != protocolLCP {
+			p.ReceiveReject(now, rejected == protocolLCP)
+			if rejected != protocolLCP {
 				p.layer.ProtocolRejected(rejected)
 			}
 		}

@@ -27,6 +27,7 @@ type negotiator struct {
 	hintedMagic  uint32 // in our last Nak
 	loops        int
 	authRejects  int
+	withholding  withholding
 }
 
 func newMagic() uint32 { return 1 + rand.Uint32N(1<<32-1) }
@@ -65,9 +66,22 @@ func (n *negotiator) nextAuth(hint Auth) {
 	}
 }
 
-func (n *negotiator) Request() []fsm.Option { return n.ours.List() }
+func (n *negotiator) Request() []fsm.Option {
+	n.withholding.nextRequest(n.cfg.Limits.MaxConfigure)
+	return n.asked().List()
+}
+
+// asked is our request as it was last sent.
+func (n *negotiator) asked() Options {
+	o := n.ours
+	if n.withholding.inForce {
+		o.LQR, o.Period = false, 0
+	}
+	return o
+}
 
 func (n *negotiator) Nak(hints []fsm.Option) error {
+	n.withholding.answered()
 	asked := n.ours
 	for _, opt := range hints {
 		var hint Options
@@ -107,6 +121,7 @@ func (n *negotiator) Nak(hints []fsm.Option) error {
 }
 
 func (n *negotiator) Reject(refused []fsm.Option) error {
+	n.withholding.answered()
 	for _, opt := range refused {
 		if opt.Type == optMagic && n.loops > 0 { // our own Nak, turned into a Reject by Max-Failure
 			return ErrLooped
@@ -180,7 +195,7 @@ func (n *negotiator) judge(opt fsm.Option) (hint Options, v verdict) {
 			return Options{Auth: c.Offer[0]}, amend
 		}
 	case optQuality:
-		if hint, ok := JudgeQuality(n.ours, opt); !ok {
+		if hint, ok := JudgeQuality(n.asked(), opt); !ok {
 			return parse([]fsm.Option{hint}), amend
 		}
 	case optMagic:

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
+	"pppq/pppd/control"
 	"pppq/testbench/line"
 )
 
@@ -208,6 +210,27 @@ func TestPacketsThatCannotBeExpandedAreCounted(t *testing.T) {
 		// The line lost one, and the next four left before the Reset-Request came back.
 		if drops := s.b.link.Status().DecompressionDrops; s.b.received() != 45 || *drops != 4 {
 			t.Errorf("%d of 50 arrived, and %d were counted", s.b.received(), *drops)
+		}
+	})
+}
+
+// A policy sees what decompression drops, at both ends.
+func TestWhatDecompressionDropsFailsAPeriodAtBothEnds(t *testing.T) {
+	simulate(t, line.Settings{Baud: 115200, Delay: 500 * time.Millisecond}, func(s *sim) {
+		s.a.cfg.Compression, s.b.cfg.Compression = compressAll, compressAll
+		s.connect()
+		s.trickle(s.a, 20*time.Millisecond, textPacket)
+		time.Sleep(20 * time.Second)
+		s.fault(cut, line.AtoB)
+		time.Sleep(30 * time.Millisecond)
+		s.mend()
+		time.Sleep(15 * time.Second)
+		for e, direction := range map[*simEnd]string{s.a: "out", s.b: "in"} {
+			if !slices.ContainsFunc(e.history(control.KindPeriod), func(r control.Record) bool {
+				return r.Period.Fault != nil && r.Period.Fault.Kind == "decompression" && r.Period.Fault.Direction == direction
+			}) {
+				t.Errorf("no period failed for decompression %s", direction)
+			}
 		}
 	})
 }

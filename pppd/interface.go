@@ -49,9 +49,15 @@ type Interface struct {
 	changed chan struct{} // wakes the running link
 
 	mu       sync.Mutex
-	verdict  quality.Verdict   // as the last call left it
+	lessons  lessons
 	settings *quality.Settings // that the running link has yet to take
 	outside  quality.Outside
+}
+
+// lessons are what each call leaves for the next.
+type lessons struct {
+	verdict  quality.Verdict
+	fallback lqrFallback
 }
 
 // NewInterface returns an Interface that delivers to host.
@@ -110,14 +116,14 @@ func (i *Interface) takeChanges() (settings *quality.Settings, outside quality.O
 	return settings, i.outside
 }
 
-func (i *Interface) lastVerdict() quality.Verdict {
+func (i *Interface) lastLessons() lessons {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	return i.verdict
+	return i.lessons
 }
 
-func (i *Interface) keepVerdict(v quality.Verdict) {
+func (i *Interface) keep(l lessons) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	i.verdict = v
+	i.lessons = l
 }

@@ -25,44 +25,43 @@ import (
 //
 // It does no I/O: the loop in link.go feeds it octets and the time.
 type manager struct {
-	wire    *wire.Wire
-	session *session.Session
-	bundle  *bundle.Bundle
-	repair  repairer
-	watcher *quality.Watcher
-	iface   *Interface
-	mtu     mtuAdviser
+	wire     *wire.Wire
+	session  *session.Session
+	bundle   *bundle.Bundle
+	repair   repairer
+	watcher  *quality.Watcher
+	iface    *Interface
+	mtu      mtuAdviser
+	fallback lqrFallback
 }
 
 func newManager(cfg Config, iface *Interface, lineBaud int) (*manager, error) {
-	cfg = cfg.withLog()
-	line, above := wire.New(cfg.forWire(lineBaud)), cfg.forBundle(iface)
-	if above.CCP != nil {
-		above.CCP.RoundTrip = func() time.Duration { return line.InFlight.MinRTT + line.InFlight.FrameTime() }
+	cfg, learnt := cfg.withLog(), iface.lastLessons()
+	m := &manager{
+		wire: wire.New(cfg.forWire(lineBaud)), iface: iface,
+		mtu: mtuAdviser{adaptive: cfg.AdaptiveMTU, log: cfg.Log}, fallback: learnt.fallback,
 	}
-	b, err := bundle.New(above)
+	m.fallback.proven = m.fallback.proven || cfg.LCP.NoLQR // there is then nothing to suspect
+	var err error
+	m.bundle, err = bundle.New(cfg.forBundle(iface, m.wire.InFlight))
 	if err != nil {
 		return nil, err
 	}
-	m := &manager{wire: line, bundle: b, iface: iface}
-	sessionConfig := cfg.forSession()
-	sessionConfig.Auth.WidenPassword = &iface.widenPassword
-	m.session = session.New(sessionConfig, m.wire, m)
-	m.repair.Stage = stage.New(cfg.forRepair(lineBaud), m.wire, b)
-	onRecord := cfg.OnRecord
-	cfg.OnRecord = func(r control.Record) {
-		m.repair.Record(r)
-		if onRecord != nil {
-			onRecord(r)
-		}
-	}
+	m.session = session.New(cfg.forSession(iface, m.fallback), m.wire, m)
+	m.repair.Stage = stage.New(cfg.forRepair(lineBaud), m.wire, m.bundle)
 	measuring := cfg.forQuality(lineBaud, m.drops)
 	measuring.Repair = m.repairCounts
-	m.watcher = quality.NewWatcher(measuring, m.wire, b, iface.lastVerdict())
+	measuring.OnRecord = func(r control.Record) {
+		m.repair.Record(r)
+		if cfg.OnRecord != nil {
+			cfg.OnRecord(r)
+		}
+	}
+	m.watcher = quality.NewWatcher(measuring, m.wire, m.bundle, learnt.verdict)
+
 	between := m.repair.Stage
 	m.wire.Session, m.wire.Source, m.wire.Sink, m.wire.Scheduler = m.session, between, between, between
-	b.Line, b.Session, b.Watcher = between, m.session, m.watcher
-	b.Gauge, m.mtu = m.wire.Pacer, mtuAdviser{adaptive: cfg.AdaptiveMTU, log: cfg.Log}
+	m.bundle.Line, m.bundle.Session, m.bundle.Watcher, m.bundle.Gauge = between, m.session, m.watcher, m.wire.Pacer
 	return m, nil
 }
 
@@ -121,15 +120,16 @@ func (m *manager) deadline(now time.Time) time.Time {
 // finish takes down what is still up, and returns the cause of the end.
 func (m *manager) finish(now time.Time) *Cause {
 	m.session.Stop(now)
-	cause, verdict := m.watcher.End(now, m.session.Cause())
+	cause, verdict := m.watcher.End(now, m.fallback.callEnded(m.session.Cause(), m.Facts(now)))
 	m.session.AmendCause(cause)
-	m.iface.keepVerdict(verdict)
+	m.iface.keep(lessons{verdict, m.fallback})
 	return cause
 }
 
 // The methods from here to Facts make the manager the session's Listener.
 
 func (m *manager) LCPOpened(now time.Time, ours, theirs lcp.Options) {
+	m.fallback.opened(m.session.WithheldLQR())
 	m.wire.Open(now, ours, theirs)
 	m.watcher.Open(now)
 	m.scaleQueue()

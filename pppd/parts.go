@@ -13,6 +13,7 @@ import (
 	"pppq/pppd/internal/auth"
 	"pppq/pppd/internal/bundle"
 	"pppq/pppd/internal/ccp"
+	"pppq/pppd/internal/inflight"
 	"pppq/pppd/internal/ipcp"
 	"pppq/pppd/internal/ipv6cp"
 	"pppq/pppd/internal/quality"
@@ -53,20 +54,20 @@ func (c Config) forWire(lineBaud int) wire.Config {
 	return w
 }
 
-func (c Config) forSession() session.Config {
+func (c Config) forSession(iface *Interface, fallback lqrFallback) session.Config {
 	l, a := c.LCP, &c.Auth
 	timers := func(limits AuthLimits) auth.Config {
 		return auth.Config{Restart: limits.Restart, MaxRequests: limits.MaxRequests, Timeout: limits.Timeout, Rechallenge: a.Rechallenge}
 	}
 	return session.Config{
 		LCP: lcp.Config{
-			MRU: l.MRU, ACCM: uint32(l.ACCM), Period: l.LQRPeriod, Magic: l.magic,
+			MRU: l.MRU, ACCM: uint32(l.ACCM), Period: l.LQRPeriod, Magic: l.magic, WithholdLQR: fallback.withhold,
 			NoMRU: l.NoMRU, NoACCM: l.NoACCM, NoMagic: l.NoMagic, NoPFC: l.NoPFC, NoACFC: l.NoACFC, NoLQR: l.NoLQR,
 			Limits: l.Limits, Passive: l.Passive, Silent: l.Silent,
 		},
 		Auth: session.AuthConfig{
 			Credentials: credentials{a}, PeerMustProve: a.Require != 0, BlindPAP: a.Refuse&AuthPAP == 0,
-			Name: a.Name, User: a.User, PAP: timers(a.PAP), CHAP: timers(a.CHAP), OnAuth: c.OnAuth,
+			Name: a.Name, User: a.User, PAP: timers(a.PAP), CHAP: timers(a.CHAP), OnAuth: c.OnAuth, WidenPassword: &iface.widenPassword,
 		},
 		KeepAlive: c.forKeepAlive(), Log: c.Log,
 	}
@@ -76,7 +77,7 @@ func (c Config) forKeepAlive() session.KeepAlive {
 	return session.KeepAlive{Interval: c.Echo.Interval, Failure: c.Echo.Failure, Adaptive: c.Echo.Adaptive}
 }
 
-func (c Config) forBundle(iface *Interface) bundle.Config {
+func (c Config) forBundle(iface *Interface, line *inflight.Line) bundle.Config {
 	z := c.Compression
 	b := bundle.Config{Host: iface.host, Queue: iface.queue, Demand: c.Demand, VJ: vj.Params{Slots: z.VJSlots, OmitID: !z.VJKeepID}, Log: c.Log}
 	b.KeepWindows = c.NoIngressControl
@@ -93,6 +94,7 @@ func (c Config) forBundle(iface *Interface) bundle.Config {
 	}
 	if z.DeflateReceive > 0 || z.DeflateSend > 0 {
 		b.CCP = &ccp.Config{Receive: z.DeflateReceive, Send: z.DeflateSend, MRU: max(c.LCP.MRU, defaultMRU), Limits: c.LCP.Limits}
+		b.CCP.RoundTrip = func() time.Duration { return line.MinRTT + line.FrameTime() }
 	}
 	for _, p := range c.Protocols {
 		b.Plugins = append(b.Plugins, p)

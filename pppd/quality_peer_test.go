@@ -322,3 +322,20 @@ func TestAStalledPeerIsNotBuriedInEchoes(t *testing.T) {
 		}
 	})
 }
+
+// FreeBSD's ppp keeps to its own period of 30 s, whatever it has acknowledged.
+func TestASlowReporterDoesNotSlowARecovery(t *testing.T) {
+	for _, ours := range []time.Duration{5 * time.Second, 30 * time.Second} {
+		simulate(t, standard, func(s *sim) {
+			s.a.cfg.LCP.LQRPeriod = ours
+			s.meet(habits{asks: 30 * time.Second, timer: 30 * time.Second})
+			s.awaitQuality(good, 5*time.Minute)
+			s.fault(cut, bothWays...)
+			s.awaitQuality(bad, 5*ours)
+			time.Sleep(2 * time.Minute)
+			s.mend()
+			s.awaitQuality(good, 6*ours) // the rest of this period, and five more
+			s.wantVerdicts(s.a, good, bad, good)
+		})
+	}
+}

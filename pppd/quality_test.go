@@ -1,13 +1,16 @@
 package pppd
 
 import (
+	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"pppq/internal/inet"
 	"pppq/pppd/control"
 	"pppq/testbench/line"
 )
@@ -334,6 +337,96 @@ func TestMildLossOfSmallerPacketsRaisesNoAlarm(t *testing.T) {
 			s.fault(dropping(0.04), bothWays...)
 			time.Sleep(20 * time.Minute)
 			s.wantVerdicts(s.a, good)
+		})
+	}
+}
+
+func TestOurOwnPeriodSetsTheTimeToAnAlarm(t *testing.T) {
+	for _, theirs := range []time.Duration{30 * time.Second, time.Hour} {
+		for _, directions := range directionSets {
+			simulate(t, standard, func(s *sim) {
+				s.a.cfg.LCP.LQRPeriod, s.a.cfg.Echo.Period, s.b.cfg.LCP.LQRPeriod = time.Second, time.Second, theirs
+				s.establish(setting{source: control.SourceLQR}, 1)
+				s.fault(cut, directions...)
+				if took := s.awaitQuality(bad, 5*time.Hour); took > 5*time.Second {
+					t.Errorf("with the peer asking for %v, a cut took %v", theirs, took)
+				}
+			})
+		}
+	}
+}
+
+func TestALinkThatIsDownIsNotGood(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.establish(setting{source: control.SourceLQR}, 1)
+		s.close()
+		if st, down := s.a.link.Status(), s.a.history(control.KindDown); st.Quality == good || down[0].Quality == good || st.MIB.Quality == "good" {
+			t.Errorf("the link is %s, and its last record says %s", st.Quality, down[0].Quality)
+		}
+	})
+}
+
+func TestAnUnusableHostIsBadUntilItIsMended(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.establish(setting{source: control.SourceLQR}, 1)
+		s.a.iface.SetUsable(false)
+		s.awaitQuality(bad, 11*time.Second)
+		if st := s.a.link.Status(); st.Fault.Direction != "host" || !strings.Contains(*st.FaultText, "interface") {
+			t.Errorf("the fault is %+v: %s", st.Fault, *st.FaultText)
+		}
+		s.a.iface.SetUsable(true)
+		s.awaitQuality(good, 45*time.Second)
+	})
+}
+
+func TestALoopIsBadWithoutAMagicNumber(t *testing.T) {
+	for _, noLQR := range []bool{false, true} {
+		simulate(t, standard, func(s *sim) {
+			s.b.cfg.LCP.NoMagic, s.b.cfg.LCP.NoLQR = true, noLQR
+			var looped atomic.Bool
+			s.meddle(false, func(m *meddler, c caught) {
+				if looped.Load() {
+					c.to = 1 - c.to
+				}
+				time.AfterFunc(time.Millisecond, func() { m.deliver(c) })
+			})
+			s.awaitQuality(good, time.Minute)
+			looped.Store(true)
+			s.awaitQuality(bad, 25*time.Second)
+			time.Sleep(5 * time.Minute)
+			looped.Store(false)
+			s.awaitQuality(good, time.Minute)
+			s.wantVerdicts(s.a, good, bad, good)
+		})
+	}
+}
+
+func TestOverflowIsNotCalledNoise(t *testing.T) {
+	radio := line.Settings{Baud: 57600, AirBaud: 19200, Buffer: 256, Overflow: true}
+	for name, c := range map[string]struct {
+		size, burst int
+		unpaced     bool
+	}{"a frame that cannot fit": {1460, 1, false}, "bursts that nothing paces": {256, 3, true}} {
+		simulate(t, radio, func(s *sim) {
+			s.a.cfg.Echo.Forbidden = c.unpaced
+			s.connect()
+			for range c.burst {
+				s.trickle(s.a, 1137*time.Millisecond, func(n int) []byte {
+					p := tcpPacket(n, bytes.Repeat([]byte("x"), c.size))
+					inet.SealIPv4(p[:20])
+					return p
+				})
+			}
+			time.Sleep(3 * time.Minute)
+			ends := []*simEnd{s.a, s.b}
+			if c.unpaced {
+				ends = ends[1:] // without echoes, the sender has no way to tell
+			}
+			for _, e := range ends {
+				if st := e.link.Status(); st.Fault == nil || st.Fault.Kind != "overflow" || st.BitErrorRate != nil {
+					t.Errorf("%s: the fault is %+v, with a bit error rate of %v:%s", name, st.Fault, st.BitErrorRate, changes(e))
+				}
+			}
 		})
 	}
 }

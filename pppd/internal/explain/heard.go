@@ -44,6 +44,7 @@ type Heard struct {
 	sample                           []byte // the first octets of the call
 	frames, damaged                  int
 	requests, answers                int // LCP's Configure packets
+	askedLQR                         bool
 }
 
 // Reset forgets all but what the peer asked of authentication.
@@ -81,6 +82,7 @@ func (h *Heard) AddFrame(f hdlc.Frame) {
 	case p.Code == fsm.ConfigureRequest:
 		h.requests++
 		opts, _ := fsm.ParseOptions(p.Data)
+		h.askedLQR = h.askedLQR || slices.ContainsFunc(opts, isQualityOption)
 		if i := slices.IndexFunc(opts, isAuthOption); i >= 0 {
 			h.AskedAuth, h.lackedMethod = true, lackedMethod(opts[i])
 		}
@@ -90,6 +92,15 @@ func (h *Heard) AddFrame(f hdlc.Frame) {
 }
 
 func isAuthOption(o fsm.Option) bool { return o.Type == 3 } // RFC 1661 §6.2
+
+func isQualityOption(o fsm.Option) bool { return o.Type == 4 } // RFC 1333 §2.5
+
+// StoppedAtOurRequest reports whether the peer may have choked on our request for
+// reports: it has never answered, and has not asked for any itself. spoke means that
+// it did send PPP. If it did not, it sent nothing at all.
+func (h *Heard) StoppedAtOurRequest() (suspect, spoke bool) {
+	return h.answers == 0 && !h.askedLQR && (h.requests > 0 || h.octets == 0), h.requests > 0
+}
 
 // isText wants three quarters of the octets printable, which allows for a banner's
 // colours and accents. Damaged LCP frames are mostly printable too, but more than

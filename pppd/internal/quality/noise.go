@@ -11,10 +11,11 @@ const (
 	// noiseMemory is the number of periods over which the estimate fades.
 	noiseMemory = 60
 	// A bit error damages one frame, and leaves its length alone. A buffer that
-	// overflows cuts frames short, and swallows others whole. So damage is put down to
-	// overflow if half of the damaged frames have the wrong length, or if lostPerDamaged
-	// times as many are lost as arrive damaged. It takes leastDamaged to tell.
-	lostPerDamaged, leastDamaged = 1.5, 5
+	// overflows cuts frames short, runs them together and swallows others whole. So
+	// damage is put down to overflow if half of the damaged frames have the wrong length,
+	// if lostPerDamaged times as many frames are lost as arrive damaged, or if so many
+	// times their octets are. It takes leastDamaged frames to tell.
+	lostPerDamaged, leastDamaged = 1.3, 8
 )
 
 // Noise estimates the bit error rate from the frames that arrived damaged,
@@ -29,12 +30,17 @@ type exposure struct {
 	wrongLength   float64
 	// What reports say was lost, and arrived damaged.
 	reportedLost, reportedDamaged float64
+	// Inbound only: the octets that reports say were lost, and those of damaged frames.
+	lostOctets, damagedOctets float64
+	// Outbound only: the pacer has found frames that overflow a buffer all by themselves.
+	oversize bool
 }
 
 func (e *exposure) addReported(l lqm.Loss) {
 	if l.Consistent() {
 		e.reportedLost += float64(l.PacketsLost - l.Discards)
 		e.reportedDamaged += float64(l.Errors)
+		e.lostOctets += float64(l.OctetsLost)
 	}
 }
 
@@ -44,16 +50,18 @@ func (e *exposure) add(damaged, wrongLength, goodOctets, damagedOctets int64) {
 		damaged: e.damaged*keep + float64(damaged), wrongLength: e.wrongLength*keep + float64(wrongLength),
 		bits:         e.bits*keep + 8*(float64(goodOctets)+float64(max(0, damagedOctets))/2),
 		reportedLost: e.reportedLost * keep, reportedDamaged: e.reportedDamaged * keep,
+		lostOctets: e.lostOctets * keep, damagedOctets: e.damagedOctets * keep, oversize: e.oversize,
 	}
 }
 
 func (e *exposure) overflows() bool {
-	return e.damaged >= leastDamaged && 2*e.wrongLength >= e.damaged ||
-		e.reportedDamaged >= leastDamaged && e.reportedLost >= lostPerDamaged*e.reportedDamaged
+	cutShort := 2*e.wrongLength >= e.damaged || e.damagedOctets > 0 && e.lostOctets >= lostPerDamaged*e.damagedOctets
+	swallowed := e.reportedLost >= lostPerDamaged*e.reportedDamaged
+	return e.oversize || e.damaged >= leastDamaged && cutShort || e.reportedDamaged >= leastDamaged && swallowed
 }
 
 func (e *exposure) rate() float64 {
-	if e.damaged < 0.5 || e.bits <= 0 || e.overflows() {
+	if e.damaged < 0.5 || e.bits <= 0 {
 		return 0
 	}
 	return e.damaged / e.bits
@@ -61,21 +69,21 @@ func (e *exposure) rate() float64 {
 
 func (n *Noise) endPeriod(p *Period, t trafficCounts) {
 	n.in.add(int64(p.Rx.Errors), int64(t.wrongLength), int64(p.Rx.Octets), int64(p.Rx.Wire-p.Rx.Octets))
+	n.in.damagedOctets += float64(t.damagedOctets)
 	if l := p.Out; l != nil && !l.Lapped {
 		n.out.add(l.Errors, 0, l.OctetsSent-l.OctetsLost, l.OctetsLost)
 	}
 }
 
-// overflows reports whether a buffer seems to overflow in a direction.
-func (n *Noise) overflows(d Direction) bool {
-	return (d == In || d == Both) && n.in.overflows() || (d == Out || d == Both) && n.out.overflows()
-}
+// overflows reports whether a buffer on the line seems to overflow. The two ends of a
+// line are usually alike, so a sign in either direction speaks for both.
+func (n *Noise) overflows() bool { return n.in.overflows() || n.out.overflows() }
 
 // BitErrorRate is the estimate for the worse direction. ok is false while there
 // are no recent bit errors to estimate from.
 func (n *Noise) BitErrorRate() (rate float64, ok bool) {
 	rate = max(n.in.rate(), n.out.rate())
-	return rate, rate > 0
+	return rate, rate > 0 && !n.overflows()
 }
 
 // BestMTU returns the MTU, up to limit, that carries the most TCP payload at a

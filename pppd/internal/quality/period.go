@@ -31,6 +31,7 @@ func (m *Meter) endPeriod(now time.Time) *Period {
 	}
 	p.overdueEchoes, _ = m.echoes.missed()
 	p.overduePings, _ = m.pinger.missed()
+	m.totals.Noise.out.oversize = m.wire.Pacer.Oversize() > 0
 	m.totals.Noise.endPeriod(p, m.traffic.trafficCounts)
 	e := m.gather(now, p)
 	p.Outcome, p.Fault = m.judge.endPeriod(m.rules(), e)
@@ -163,7 +164,7 @@ func (m *Meter) charge(f *Fault) {
 	if f.Kind == Silence && f.Direction != Beyond || f.Direction == RoundTrip {
 		m.reports.charge()
 	}
-	if (f.Kind == Damage || f.Kind == Loss) && m.totals.Noise.overflows(f.Direction) {
+	if (f.Kind == Damage || f.Kind == Loss) && f.Direction != Beyond && m.totals.Noise.overflows() {
 		f.Kind = Overflow
 	}
 }

@@ -167,7 +167,7 @@ func (w *Watcher) mib() *control.MIB {
 		Quality: w.verdict.Quality.String(), InGoodOctets: uint32(w.wire.Rx.Octets),
 		ConfigPeriod: hundredths(w.cfg.ReportPeriod), ConfigStatus: "enabled",
 	}
-	if w.verdict.Quality == lqm.Unknown {
+	if w.verdict.Quality == lqm.Unknown || w.verdict.Quality == lqm.Good && w.meter == nil {
 		mib.Quality = "not-determined"
 	}
 	if w.cfg.NoReports {

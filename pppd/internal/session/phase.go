@@ -73,6 +73,9 @@ func (s *Session) Start(now time.Time) {
 // Up is LCP's This-Layer-Up, which ends the Establish phase (§3.4).
 func (l lcpLayer) Up() {
 	s := l.s
+	if s.lcp.WithheldLQR() {
+		s.cfg.Log.Warn("Doing without Link-Quality-Reports, as the peer did not take our request for them; nolqr makes that permanent")
+	}
 	s.listener.LCPOpened(s.now, s.lcp.Ours(), s.lcp.Theirs())
 	s.keepAlive = s.cfg.KeepAlive.Started(s.now)
 	s.advance(opened)

@@ -140,6 +140,9 @@ func (s *Session) Deadline() time.Time {
 	return instant.Earliest(s.lcp.Deadline(), s.auth.deadline(), s.keepAlive.Deadline())
 }
 
+// WithheldLQR reports whether LCP has asked without Quality-Protocol, to spare the peer.
+func (s *Session) WithheldLQR() bool { return s.lcp.WithheldLQR() }
+
 // Cause is why the link has ended or is ending, or nil.
 func (s *Session) Cause() *explain.Cause { return s.cause }
 

@@ -59,6 +59,9 @@ func daemonOn(ctx context.Context, device string) *control.Daemon {
 		return nil // or Find would take the word for an interface
 	}
 	d, _ := control.Find(ctx, device)
+	if d != nil && d.Status.Interface == "peer" {
+		return nil // "pppq peer" is the far end of a pty that it made, and locks a real port
+	}
 	return d
 }
 

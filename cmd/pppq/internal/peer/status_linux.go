@@ -6,9 +6,7 @@ import (
 	"errors"
 	"net/netip"
 	"os"
-	"strings"
 
-	"pppq/cmd/pppq/internal/boardport"
 	"pppq/internal/server"
 	"pppq/pppd"
 	"pppq/pppd/control"
@@ -50,9 +48,6 @@ func (p *peer) status() control.Status {
 		s = link.Status()
 	}
 	s.Interface, s.Device, s.PID = linkName, p.port.Name(), os.Getpid()
-	if strings.HasPrefix(p.Device, boardport.PtyPrefix) {
-		s.Device = p.Device // the pty itself is the far end's port, which diagnose may open
-	}
 	s.Cause, s.History = cmp.Or(cause, s.Cause), history
 	// A list is never null, so that scripts can always iterate over it.
 	s.DNS, s.Window = append([]netip.Addr{}, s.DNS...), append([]control.Outcome{}, s.Window...)

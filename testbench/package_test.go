@@ -290,11 +290,12 @@ func ipkRuns(s *system) {
 		for ipk in "$DIST"/pppq_*.ipk "$DIST"/pppqd_*.ipk; do
 			tar -xf "$ipk"
 			tar -xf control.tar.gz
-			tar -xf data.tar.gz -C / --no-overwrite-dir
+			tar -xf data.tar.gz -C / --no-overwrite-dir --keep-directory-symlink
 		done`)
 	wantText(s.t, "the control file", s.run("cat control conffiles"), "Package: pppqd", "Depends: kmod-tun", "/etc/config/pppqd")
 	s.want("pppq --version; pppqd --version", "pppq version v1.2.3-rc1\n"+daemonVersion)
 
+	s.run("test -x /lib/netifd/proto/pppq.sh -a -x /lib/netifd/pppq-event")
 	s.run(`cat >/etc/rc.common <<-'END'
 		config() { section=$2; sections="$sections $2"; }
 		option() { eval "uci_${section}_$1=\$2"; }

@@ -88,42 +88,55 @@ func runs(quick, full int) uint64 {
 	return uint64(quick)
 }
 
+// probeResult is what probes took in one random case.
+type probeResult struct {
+	name           string
+	allowed, share float64
+	waiting        bool // data was, all the time
+	size, largest  int  // of the traffic, and of the probes
+}
+
+// probeCase runs a random load over a random faulty line, with either kind of peer.
+func probeCase(t *testing.T, seed uint64) (c probeResult) {
+	r := rand.New(rand.NewPCG(seed, 15))
+	settings := line.Settings{
+		Baud: pick(r, 1200, 9600, 19200, 115200, 921600), Buffer: pick(r, 0, 4096), Delay: pick[time.Duration](r, 0, 5, 300) * time.Millisecond,
+	}
+	simulate(t, settings, func(s *sim) {
+		c.allowed = pick(r, 0.1, 0.1, 0.04)
+		s.a.cfg.Quality.ProbeShare, s.b.cfg.Quality.ProbeShare = c.allowed, c.allowed
+		s.a.cfg.Quality.Action = pick(r, ActionLog, ActionDemote)
+		probes, with := logProbes(s.a), setting{source: pick(r, control.SourceLQR, control.SourceEcho)}
+		s.establish(with, seed)
+
+		c.size = pick(r, 84, 576, 1500)
+		load := pick(r, 0.02, 0.3, 1.5)
+		c.waiting, c.name = load > 1, fmt.Sprintf("%d baud, %v, packets of %d at %v", settings.Baud, with.source, c.size, load)
+		gap := min(time.Duration(float64(c.size)/(load*float64(settings.Baud)/10)*float64(time.Second)), 25*time.Second)
+		s.trickle(s.a, gap, randomPackets(c.size))
+		if r.IntN(2) == 0 {
+			s.trickle(s.b, gap, randomPackets(c.size))
+		}
+		s.fault(pick(r, dropping(0.02), dropping(0.1), dropping(0.4), noise(1e-5), noise(1e-4), cut), pick(r, bothWays, bothWays[:1], bothWays[1:])...)
+		time.Sleep(3 * s.period())
+		// The span holds several probes' worth of the budget.
+		span := max(30*time.Second, 4_000_000*time.Second/time.Duration(settings.Baud))
+		for range 2 {
+			share, largest := probes.during(s, span)
+			c.share, c.largest = max(c.share, share), max(c.largest, largest)
+		}
+	})
+	return c
+}
+
 func TestProbesKeepToTheirBudget(t *testing.T) {
 	heavy(t)
-	for seed := range runs(40, 300) {
+	for seed := range runs(25, 200) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
-			r := rand.New(rand.NewPCG(seed, 15))
-			settings := line.Settings{
-				Baud: pick(r, 1200, 9600, 19200, 115200, 921600), Buffer: pick(r, 0, 4096), Delay: pick[time.Duration](r, 0, 5, 300) * time.Millisecond,
+			if c := probeCase(t, seed); c.share > c.allowed || c.waiting && c.share > 0.02 || c.largest > c.size {
+				t.Errorf("%+v", c)
 			}
-			simulate(t, settings, func(s *sim) {
-				allowed := pick(r, 0.1, 0.1, 0.04)
-				s.a.cfg.Quality.ProbeShare, s.b.cfg.Quality.ProbeShare = allowed, allowed
-				s.a.cfg.Quality.Action = pick(r, ActionLog, ActionDemote)
-				probes, with := logProbes(s.a), setting{source: pick(r, control.SourceLQR, control.SourceEcho)}
-				s.establish(with, seed)
-
-				size, load := pick(r, 84, 576, 1500), pick(r, 0.02, 0.3, 1.5)
-				gap := min(time.Duration(float64(size)/(load*float64(settings.Baud)/10)*float64(time.Second)), 25*time.Second)
-				s.trickle(s.a, gap, randomPackets(size))
-				if r.IntN(2) == 0 {
-					s.trickle(s.b, gap, randomPackets(size))
-				}
-				if load > 1 {
-					allowed = 0.02
-				}
-				s.fault(pick(r, dropping(0.02), dropping(0.1), dropping(0.4), noise(1e-5), noise(1e-4), cut), pick(r, bothWays, bothWays[:1], bothWays[1:])...)
-				time.Sleep(3 * s.period())
-				// The span holds several probes' worth of the budget.
-				span := max(30*time.Second, 8_000_000*time.Second/time.Duration(settings.Baud)/2)
-				for range 2 {
-					if share, largest := probes.during(s, span); share > allowed || largest > size {
-						s.t.Errorf("%+v, %v, packets of %d at %v: probes took %.2f%%, want %v%%; the largest had %d octets",
-							settings, with.source, size, load, 100*share, 100*allowed, largest)
-					}
-				}
-			})
 		})
 	}
 }

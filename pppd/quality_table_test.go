@@ -3,6 +3,7 @@ package pppd
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -61,4 +62,41 @@ func alarmsInADay(t *testing.T, with setting, configure func(*Config), loss floa
 		}
 	})
 	return alarms
+}
+
+// TestTargetsTable prints the figures of docs/quality.md that hold for the defaults.
+func TestTargetsTable(t *testing.T) {
+	if !*table {
+		t.Skip("it takes minutes, and only prints; run it with -table")
+	}
+	seconds := func(sorted []time.Duration) string {
+		return fmt.Sprintf("%.0f s, at worst %.0f s", sorted[len(sorted)/2].Seconds(), sorted[len(sorted)-1].Seconds())
+	}
+	for name, packets := range map[string]func(int) []byte{"datagrams": randomPackets(1400), "TCP": repeatingTCP} {
+		fmt.Printf("| 46%% of large frames lost outbound, no reports, %s | %s |\n", name, seconds(largeLossDetection(t, 61, packets)))
+	}
+	for _, baud := range []int{115200, 9600} {
+		for name, fault := range recoveryFaults {
+			var times []time.Duration
+			for _, source := range []control.Source{control.SourceLQR, control.SourceEcho} {
+				times = slices.Concat(times, recovery(t, baud, setting{source, false}, 11, fault), recovery(t, baud, setting{source, true}, 11, fault))
+			}
+			slices.Sort(times)
+			fmt.Printf("| Recovery from %s at %d baud | %s |\n", name, baud, seconds(times))
+		}
+	}
+	for _, loss := range []float64{0.01, 0.03, 0.07} {
+		var worst float64
+		for seed := range uint64(4) {
+			worst = max(worst, deflateLoss(t, seed, loss, 300*time.Millisecond))
+		}
+		fmt.Printf("| Datagrams lost with Deflate at %.0f%% loss, 300 ms each way | at worst %.1f%% |\n", 100*loss, 100*worst)
+	}
+	most := map[bool]float64{}
+	for seed := range uint64(300) {
+		if c := probeCase(t, seed); c.allowed != 0.04 {
+			most[c.waiting] = max(most[c.waiting], c.share)
+		}
+	}
+	fmt.Printf("| Probes while traffic uses the link | at most %.1f%%, and %.1f%% while data is waiting |\n", 100*most[false], 100*most[true])
 }

@@ -94,7 +94,7 @@ func (c Config) forBundle(iface *Interface, line *inflight.Line) bundle.Config {
 	}
 	if z.DeflateReceive > 0 || z.DeflateSend > 0 {
 		b.CCP = &ccp.Config{Receive: z.DeflateReceive, Send: z.DeflateSend, MRU: max(c.LCP.MRU, defaultMRU), Limits: c.LCP.Limits}
-		b.CCP.RoundTrip = func() time.Duration { return line.MinRTT + line.FrameTime() }
+		b.CCP.RoundTrip = func() time.Duration { return line.MinRTT + line.FrameTime()/4 } // which allows for a little queueing
 	}
 	for _, p := range c.Protocols {
 		b.Plugins = append(b.Plugins, p)

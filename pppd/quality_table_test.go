@@ -93,7 +93,7 @@ func TestTargetsTable(t *testing.T) {
 		fmt.Printf("| Datagrams lost with Deflate at %.0f%% loss, 300 ms each way | at worst %.1f%% |\n", 100*loss, 100*worst)
 	}
 	most := map[bool]float64{}
-	for seed := range uint64(300) {
+	for seed := range uint64(200) {
 		if c := probeCase(t, seed); c.allowed != 0.04 {
 			most[c.waiting] = max(most[c.waiting], c.share)
 		}

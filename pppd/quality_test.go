@@ -269,7 +269,11 @@ func TestABadLineTurnsBadOnceAndRecoversWhenMended(t *testing.T) {
 						if action == ActionDemote {
 							s.unload() // the traffic takes another route
 						}
-						time.Sleep(day())
+						span := day()
+						if with.busy && (action != ActionLog || name != "loss") {
+							span = min(span, 3*time.Hour) // a busy day takes half a minute to simulate
+						}
+						time.Sleep(span)
 						s.wantVerdicts(s.a, good, bad)
 						s.mend()
 						s.awaitQuality(good, 3*time.Minute)

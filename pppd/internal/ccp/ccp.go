@@ -136,7 +136,7 @@ func (p *Protocol) Compress(now time.Time, protocol hdlc.Protocol, info []byte) 
 	if p.deflater == nil || !compressible(protocol) {
 		return protocol, info, false
 	}
-	way, fresh := p.sending.next(now)
+	way, fresh := p.sending.next(now, isDatagram(protocol, info))
 	if way == notAtAll || way == alone && len(info) < leastSaving {
 		return protocol, info, false
 	}

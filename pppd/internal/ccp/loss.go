@@ -13,8 +13,15 @@ import (
 // that to cost one packet in packetsPerDrop. Each packet sent earns a credit, and each
 // that the peer had to drop costs packetsPerDrop of them. While in debt, we compress
 // each packet alone, behind a Reset-Ack of its own, so that no packet needs another.
+//
+// TCP repeats what is dropped, and gains more by a shared history than it loses. So
+// while nearly all packets are TCP, each earns tcpCredit, which allows one drop in 20.
 const (
 	packetsPerDrop = 200
+	tcpCredit      = 10
+	// Nearly all are TCP if there are packetsPerDatagram packets to each datagram,
+	// over the last datagramMemory or so.
+	packetsPerDatagram, datagramMemory = 10, 100
 	// mostCredit lets a line that is nearly always clean keep its history. mostDebt
 	// bounds how long a mended line goes without one.
 	mostCredit, mostDebt = 1000, 20000
@@ -28,6 +35,12 @@ const (
 	mostStrikes, packetsPerStrike = 3, 16
 )
 
+// isDatagram reports whether a packet is IP, but not TCP. What VJ has compressed is TCP.
+func isDatagram(protocol hdlc.Protocol, packet []byte) bool {
+	const tcp, ipv4Protocol, ipv6NextHeader = 6, 9, 6
+	return len(packet) > ipv4Protocol && (protocol == hdlc.IPv4 && packet[ipv4Protocol] != tcp || protocol == hdlc.IPv6 && packet[ipv6NextHeader] != tcp)
+}
+
 // A way is how a packet is compressed.
 type way uint8
 
@@ -40,8 +53,11 @@ const (
 // sendPolicy chooses the way in which to compress our packets.
 type sendPolicy struct {
 	credit int
-	way    way
-	since  time.Time // the way last changed
+	// datagrams rises by packetsPerDatagram for each datagram, and falls by one for
+	// each packet.
+	datagrams int
+	way       way
+	since     time.Time // the way last changed
 	// sentAt is when the latest compressed packets were sent, and sent how many have
 	// been since the last reset.
 	sentAt  [256]time.Time
@@ -52,8 +68,16 @@ type sendPolicy struct {
 }
 
 // next returns the way for the next packet, and whether it must start a history.
-func (s *sendPolicy) next(now time.Time) (_ way, fresh bool) {
-	s.credit = min(s.credit+1, mostCredit)
+func (s *sendPolicy) next(now time.Time, datagram bool) (_ way, fresh bool) {
+	s.datagrams = max(0, s.datagrams-1)
+	if datagram {
+		s.datagrams = min(s.datagrams+packetsPerDatagram, 2*datagramMemory)
+	}
+	earned := 1
+	if !datagram && s.datagrams < datagramMemory {
+		earned = tcpCredit
+	}
+	s.credit = min(s.credit+earned, mostCredit)
 	was := s.way
 	switch {
 	case s.credit >= 0:
@@ -101,10 +125,10 @@ func (s *sendPolicy) noteResetRequest(now time.Time, roundTrip time.Duration) (d
 	return dropped
 }
 
-// Another implementation keeps its history whatever that costs. TCP repeats what is
-// dropped, and gains more by compression than it loses. Datagrams are simply gone. So
-// if most packets are datagrams, and within watchSpan packets we have dropped
-// leastDropped and more than the line lost, we ask the peer not to compress for offFor.
+// Another implementation keeps its history whatever that costs. TCP can bear that, but
+// datagrams are simply gone. So if most packets are datagrams, and within watchSpan
+// packets we have dropped leastDropped, and more than the line lost, we ask the peer
+// not to compress for offFor.
 const (
 	watchSpan    = 1000
 	leastDropped = 20
@@ -121,9 +145,8 @@ type receivePolicy struct {
 
 // noteExpanded takes each packet that is passed on, compressed or not.
 func (r *receivePolicy) noteExpanded(protocol hdlc.Protocol, packet []byte) {
-	const tcp, ipv4Protocol, ipv6NextHeader = 6, 9, 6
 	r.expanded++
-	if len(packet) > ipv4Protocol && (protocol == hdlc.IPv4 && packet[ipv4Protocol] != tcp || protocol == hdlc.IPv6 && packet[ipv6NextHeader] != tcp) {
+	if isDatagram(protocol, packet) {
 		r.datagrams++
 	}
 	if r.expanded == watchSpan {

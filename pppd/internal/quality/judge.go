@@ -117,7 +117,7 @@ func (j *judge) endPeriod(r rules, e evidence) (lqm.Outcome, *Fault) {
 	case fault != nil:
 		j.startAfresh()
 		return lqm.Failure, fault
-	case j.bad && !e.overdue && (e.conclusive || j.spendCredit(r, e.samples)):
+	case j.bad && (e.conclusive && !e.overdue || j.spendCredit(r, e.samples)):
 		return lqm.Success, nil
 	case !j.bad && !e.overdue && e.measured && !j.anyExcess():
 		return lqm.Success, nil
@@ -238,7 +238,7 @@ func (j *judge) shortfall(r rules, s series, soFar *samples) float64 {
 		return math.Inf(-1)
 	}
 	credit := func(s series) float64 { return j.accounts[s].creditWith(soFar[s], r.limit(s)) }
-	return j.creditPerSuccess(r, s) - max(credit(s), credit(s.standIn())) - epsilon
+	return j.creditPerSuccess(r, s) - max(credit(s), min(credit(standIns[s][0]), credit(standIns[s][1]))) - epsilon
 }
 
 // spendCredit reports whether a bad link has earned a success, and takes its price.
@@ -249,7 +249,9 @@ func (j *judge) spendCredit(r rules, fresh samples) bool {
 		price[s] = max(price[s], leastPerSuccess)
 		if j.mustRecover(s) {
 			need := j.creditPerSuccess(r, s)
-			price[s], price[s.standIn()] = max(price[s], need), max(price[s.standIn()], need)
+			for _, payer := range [...]series{s, standIns[s][0], standIns[s][1]} {
+				price[payer] = max(price[payer], need)
+			}
 		}
 	}
 	for s := range j.accounts {

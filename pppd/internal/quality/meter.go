@@ -198,7 +198,7 @@ func (m *Meter) load(now time.Time) load {
 		return idleAndBad
 	case m.wire.Source.Waiting() || float64(max(t.inOctets, t.before.inOctets)) > halfFull:
 		return busy
-	case t.inUse(now):
+	case t.inUse(now, m.wire.InFlight.FrameTime()):
 		return inUse
 	case m.judge.bad:
 		return idleAndBad

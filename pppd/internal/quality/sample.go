@@ -22,16 +22,12 @@ var seriesDirections = [seriesCount]Direction{In, Out, In, Out, RoundTrip, Round
 // bySize reports whether the series tells of large frames.
 func (s series) bySize() bool { return s == inOctets || s == outOctets || s == paddedEchoes }
 
-// standIn is the series whose good record can speak for s: a round trip crosses
-// the line both ways.
-func (s series) standIn() series {
-	switch s {
-	case inPackets, outPackets:
-		return bareEchoes
-	case inOctets, outOctets:
-		return paddedEchoes
-	}
-	return s
+// standIns are the two series whose good records, together, can speak for each series.
+// A round trip crosses the line both ways, and the two ways make a round trip.
+var standIns = [seriesCount][2]series{
+	inPackets: {bareEchoes, bareEchoes}, outPackets: {bareEchoes, bareEchoes}, bareEchoes: {inPackets, outPackets},
+	inOctets: {paddedEchoes, paddedEchoes}, outOctets: {paddedEchoes, paddedEchoes}, paddedEchoes: {inOctets, outOctets},
+	pings: {pings, pings},
 }
 
 // A sample is some frames of one series, and their fate.

@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	// inUseFor is how long after its last packet a link still counts as in use.
-	inUseFor = 30 * time.Second
+	// A link still counts as in use for inUseFor after its last packet, and for at
+	// least inUseFrames full frames, as on a slow line packets are far apart.
+	inUseFor, inUseFrames = 30 * time.Second, 16
 	// sizeMemory is the periods with traffic for which a large packet sets the size
 	// of the link's traffic: from once to twice this many.
 	sizeMemory = 12
@@ -59,7 +60,9 @@ type trafficSize struct{ current, previous, periods int }
 // octets is zero if the link has carried no data yet.
 func (s *trafficSize) octets() int { return max(s.current, s.previous) }
 
-func (t *traffic) inUse(now time.Time) bool { return !t.lastAt.IsZero() && now.Sub(t.lastAt) < inUseFor }
+func (t *traffic) inUse(now time.Time, frameTime time.Duration) bool {
+	return !t.lastAt.IsZero() && now.Sub(t.lastAt) < max(inUseFor, inUseFrames*frameTime)
+}
 
 // dataSent takes each data frame as it leaves.
 func (t *traffic) dataSent(now time.Time, f hdlc.Frame) {

@@ -39,10 +39,12 @@ type crowded struct {
 
 func (c *crowded) active() bool { return !c.since.at.IsZero() }
 
-func (p *Pacer) leaveCrowded() {
-	if p.crowded.active() {
-		p.rate, p.crowded = p.crowded.reference, crowded{}
+// leave ends the state, and returns the rate without its lean.
+func (c *crowded) leave(rate float64) float64 {
+	if c.active() {
+		rate, *c = c.reference, crowded{}
 	}
+	return rate
 }
 
 func (p *Pacer) paceWhileCrowded(now time.Time, m mark, d departure) {
@@ -61,7 +63,7 @@ func (p *Pacer) paceWhileCrowded(now time.Time, m mark, d departure) {
 	case !c.active():
 		c.reference, c.entryRate = p.rate, p.rate
 	}
-	p.watchSpan(now, m, inboundRate)
+	c.watchSpan(now, m, inboundRate, p.FrameTime(), p.written, p.waiting)
 
 	if p.behindRadio() && now.Sub(p.echoes.lostAt) < lossMemory {
 		c.reference = max(min(arriving, c.entryRate), leastShare*c.entryRate, floor)
@@ -76,19 +78,19 @@ func (p *Pacer) paceWhileCrowded(now time.Time, m mark, d departure) {
 }
 
 // watchSpan corrects the reference by what the line has carried over many round trips.
-func (p *Pacer) watchSpan(now time.Time, m mark, inboundRate float64) {
-	c, rtt := &p.crowded, now.Sub(m.sent)
+func (c *crowded) watchSpan(now time.Time, m mark, inboundRate float64, frameTime time.Duration, written int64, waiting bool) {
+	rtt := now.Sub(m.sent)
 	elapsed := now.Sub(c.since.at)
-	renew := !c.active() || !p.waiting || elapsed > crowdedTrips*rtt
+	renew := !c.active() || !waiting || elapsed > crowdedTrips*rtt
 	if c.active() && elapsed >= max(rateWindow, 2*rtt) {
 		c.reference = max(c.reference, rateOf(m.offset-c.written, elapsed))
 		// One of the two queues is growing. If the way back is much the slower, it is the peer's.
-		if rtt > c.rtt+2*p.FrameTime()+usualSlack && p.waiting && inboundRate > leastShare*c.entryRate {
+		if rtt > c.rtt+2*frameTime+usualSlack && waiting && inboundRate > leastShare*c.entryRate {
 			c.reference = min(c.reference, max(rateOf(m.offset-c.since.count, elapsed), inboundRate))
 			renew = true
 		}
 	}
 	if renew {
-		c.since, c.written, c.rtt = reading{now, m.offset}, p.written, rtt
+		c.since, c.written, c.rtt = reading{now, m.offset}, written, rtt
 	}
 }

@@ -185,7 +185,7 @@ func (p *Pacer) echoAt(now time.Time) time.Time {
 	switch {
 	case e.queued:
 		return time.Time{}
-	case p.wantsPeerQueue(now):
+	case p.watch.wantsEcho(now, p.inbound.read, p.line.Frame):
 		return now
 	case p.fixed:
 		return time.Time{}

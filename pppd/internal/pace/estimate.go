@@ -2,7 +2,6 @@ package pace
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"pppq/pppd/internal/inflight"
@@ -22,16 +21,7 @@ const (
 
 	// clearWait is a wait that only a queue can explain.
 	clearWait = 2 * maxScatter
-
-	// fullSpan is the shortest time over which a rate is reported.
-	fullSpan = 3 * time.Second
 )
-
-// departure is when an echo left the queue, and all before it had gone.
-type departure struct {
-	offset, size             int64
-	earliest, likely, latest time.Time
-}
 
 // learn corrects the model by the reply to m.
 func (p *Pacer) learn(now time.Time, m mark) {
@@ -42,15 +32,14 @@ func (p *Pacer) learn(now time.Time, m mark) {
 		p.learnRate(now, m, d, reverse)
 	}
 
-	d.likely = clamp(p.drained(m.offset), d.earliest, d.latest)
+	d.likely = clamp(p.drained(m.offset, p.rate), d.earliest, d.latest)
 	if p.behindRadio() && !p.crowded.active() {
 		// A little idle air costs less than one overflow, so a late reply counts in full.
 		d.likely = instant.Later(d.likely, now.Add(-p.trip.least-reverse))
 	}
-	p.known = d
-	p.writes = slices.DeleteFunc(p.writes, func(w reading) bool { return w.count <= m.offset })
+	p.prove(d)
 	if !p.fixed {
-		p.empty = p.drained(p.written)
+		p.empty = p.drained(p.written, p.rate)
 	}
 }
 
@@ -73,7 +62,7 @@ func (p *Pacer) timeDeparture(now time.Time, m mark, reverse time.Duration) depa
 }
 
 func (p *Pacer) learnRate(now time.Time, m mark, d departure, reverse time.Duration) {
-	before, expected := p.rate, p.drained(m.offset)
+	before, expected := p.rate, p.drained(m.offset, p.rate)
 	late := clamp(expected, d.earliest, d.latest).Sub(expected)
 	if m.loaded && p.measured {
 		p.trip.surprised(late)
@@ -81,12 +70,12 @@ func (p *Pacer) learnRate(now time.Time, m mark, d departure, reverse time.Durat
 	if reverse > now.Sub(m.sent)/2 && reverse > p.FrameTime()/4+usualSlack {
 		p.paceWhileCrowded(now, m, d)
 	} else {
-		p.leaveCrowded()
+		p.rate = p.crowded.leave(p.rate)
 		p.correctRate(now, m, d)
 	}
 	p.echoes.tested(m, before, p.rate, late.Abs() <= max(p.slack(), p.trip.jitter())/2)
-	p.checkTrip(now, m)
-	p.watchFullLine(now, m)
+	p.trip.check(now, m, p.rate, p.measured && !p.crowded.active(), p.lastData)
+	p.full.watch(now, m, p.rate, p.waiting && !p.crowded.active(), p.trip.least)
 }
 
 func clamp(t, earliest, latest time.Time) time.Time {
@@ -94,39 +83,6 @@ func clamp(t, earliest, latest time.Time) time.Time {
 		return latest
 	}
 	return instant.Later(t, earliest)
-}
-
-// drained runs the model from the last known departure, and returns when all
-// before offset will have left.
-func (p *Pacer) drained(offset int64) time.Time {
-	at := p.known.likely.Add(timeFor(offset-p.known.offset, p.rate))
-	for _, w := range p.writes {
-		if w.count > offset {
-			break
-		}
-		at = instant.Later(at, w.at.Add(timeFor(offset-w.count, p.rate)))
-	}
-	return at
-}
-
-// rateToLeaveBy returns the least rate at which all before offset leaves by t, if
-// the last answered echo left at previous. Every write gives a lower bound, and the
-// one that last found the line idle gives the rate itself. Each bound is passed
-// through believe.
-func (p *Pacer) rateToLeaveBy(t time.Time, offset int64, previous time.Time, believe func(rate float64, start reading) float64) (rate float64) {
-	bound := func(start reading) {
-		if !start.at.IsZero() && start.count < offset {
-			rate = max(rate, believe(rateOf(offset-start.count, t.Sub(start.at)), start))
-		}
-	}
-	bound(reading{previous, p.known.offset})
-	for _, w := range p.writes {
-		if w.count >= offset {
-			break
-		}
-		bound(w)
-	}
-	return rate
 }
 
 // leastRate is the rate that the reply to m proves.
@@ -168,26 +124,3 @@ func (p *Pacer) correctRate(now time.Time, m mark, d departure) {
 	p.rate = max(min(p.rate, most), p.leastRate(now, m, d), min(p.line.Nominal, inflight.SlowestRate))
 	p.measured = p.measured || m.loaded
 }
-
-// fullLine measures what the line carries while data is always waiting for it.
-type fullLine struct {
-	since   reading
-	rate    float64 // the model's, back then
-	carried [3]float64
-}
-
-func (p *Pacer) watchFullLine(now time.Time, m mark) {
-	f := &p.full
-	steady := p.waiting && !p.crowded.active() && math.Abs(p.rate/f.rate-1) < 0.1
-	if elapsed := now.Sub(f.since.at); steady && !f.since.at.IsZero() {
-		if elapsed < max(fullSpan, 4*p.trip.least) {
-			return
-		}
-		copy(f.carried[1:], f.carried[:])
-		f.carried[0] = rateOf(m.offset-f.since.count, elapsed)
-	}
-	f.since, f.rate = reading{now, m.offset}, p.rate
-}
-
-// Rate is the line's true rate in baud, or zero until data has filled it.
-func (p *Pacer) Rate() int { return int(10 * slices.Max(p.full.carried[:])) }

@@ -43,8 +43,6 @@ const (
 	// replyPatience is the longest that data waits for an Echo-Reply, beyond the
 	// round trip.
 	replyPatience = time.Second
-	// maxWrites bounds the record of writes, which is thinned when it is full.
-	maxWrites = 512
 )
 
 // Pacer paces one line. It does no I/O, and is told the time.
@@ -57,10 +55,9 @@ type Pacer struct {
 	empty    time.Time // when the model's queue will be empty
 
 	written                  int64
-	writes                   []reading // the start of each, since the last answered echo
 	lastData                 write
 	previousWrite, lastWrite time.Time
-	known                    departure // of the last answered echo
+	backlog
 
 	// Control frames are never held, and alone can outrun a pace that is too low.
 	// So data that waits is owed half as many octets as they take.
@@ -110,15 +107,7 @@ func (p *Pacer) Wrote(now time.Time, n int, isData bool) {
 	case p.waiting:
 		p.owed += n / 2
 	}
-	if len(p.writes) == maxWrites {
-		for i := range maxWrites / 2 {
-			p.writes[i] = p.writes[2*i]
-		}
-		p.writes = p.writes[:maxWrites/2]
-	}
-	if last := len(p.writes) - 1; last < 0 || !p.writes[last].at.Equal(now) {
-		p.writes = append(p.writes, reading{now, p.written})
-	}
+	p.add(now, p.written)
 	p.written, p.previousWrite, p.lastWrite = p.written+int64(n), p.lastWrite, now
 	p.empty = instant.Later(p.empty, now).Add(timeFor(n, p.rate/p.caution(now)))
 }

@@ -45,13 +45,12 @@ func (p *Pacer) WatchPeerQueue(now time.Time) {
 	w.dataAt = now
 }
 
-func (p *Pacer) wantsPeerQueue(now time.Time) bool {
-	w := &p.watch
+func (w *peerWatch) wantsEcho(now time.Time, read int64, frame int) bool {
 	if !w.dataAt.Equal(now) {
 		return false
 	}
-	octets := p.inbound.read - w.lastEcho.count
-	return w.fresh && octets >= int64(p.line.Frame/2) || octets >= watchOctets && now.Sub(w.lastEcho.at) >= watchInterval
+	octets := read - w.lastEcho.count
+	return w.fresh && octets >= int64(frame/2) || octets >= watchOctets && now.Sub(w.lastEcho.at) >= watchInterval
 }
 
 func (p *Pacer) peerQueue(now time.Time, m mark) PeerQueue {

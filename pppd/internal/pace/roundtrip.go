@@ -56,24 +56,24 @@ func (t *roundTrip) addUnqueued(rtt time.Duration) {
 	t.least = max(t.least, slices.Min(t.recent[:])) // the way may have grown longer
 }
 
-// checkTrip decides whether to let the line drain, for an echo that meets no queue.
-func (p *Pacer) checkTrip(now time.Time, m mark) {
-	t := &p.trip
+// check decides whether to let the line drain, for an echo that meets no queue.
+// tested says that the reply to m has tested the rate.
+func (t *roundTrip) check(now time.Time, m mark, rate float64, tested bool, lastData write) {
 	switch {
-	case !p.measured || p.crowded.active():
+	case !tested:
 		t.bestRate, t.draining = 0, false
 	case m.alone:
-		t.bestRate, t.draining = p.rate, false
+		t.bestRate, t.draining = rate, false
 	case t.draining:
-		if p.lastData.end <= m.offset {
-			t.checkedAt, t.bestRate, t.draining, t.drained = now, p.rate, false, true
+		if lastData.end <= m.offset {
+			t.checkedAt, t.bestRate, t.draining, t.drained = now, rate, false, true
 		}
 	default:
-		t.bestRate = max(t.bestRate, p.rate)
-		doubtful := !t.clean || p.rate < doubtfulFall*t.bestRate
+		t.bestRate = max(t.bestRate, rate)
+		doubtful := !t.clean || rate < doubtfulFall*t.bestRate
 		t.draining = doubtful && now.Sub(t.checkedAt) > tripsPerCheck*t.least
-		if t.draining && p.lastData.end <= m.offset {
-			p.checkTrip(now, m)
+		if t.draining && lastData.end <= m.offset {
+			t.check(now, m, rate, tested, lastData)
 		}
 	}
 }

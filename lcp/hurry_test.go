@@ -43,3 +43,16 @@ func TestHurriedEndStaysOpenWhenItsAckWasLost(t *testing.T) {
 		}
 	}
 }
+
+func TestLossDoesNotCostAPeerThatAgreedItsReports(t *testing.T) {
+	d := start(t, nil)
+	d.Hurry(d.now, 0)
+	d.say("02" + d.said[0][2:4] + d.said[0][8:])
+	for range 2 * unansweredWithLQR {
+		d.now = d.Deadline()
+		d.Tick(d.now)
+	}
+	if d.WithheldLQR() {
+		t.Errorf("the last request was %s", d.said[len(d.said)-1])
+	}
+}

@@ -18,8 +18,9 @@ type withholding struct {
 	left       int
 	inForce    bool // the latest request went without it
 	unanswered int
-	// The peer has sent a Configure packet; and has itself asked for reports.
-	peerSpoke, peerAsks bool
+	// The peer has sent a Configure packet; and has at some time asked for reports or
+	// agreed to them, so that its silence is the line's doing.
+	peerSpoke, peerTakes bool
 }
 
 // hear takes each Configure packet from the peer.
@@ -27,9 +28,11 @@ func (w *withholding) hear(p fsm.Packet) {
 	options, err := fsm.ParseOptions(p.Data)
 	neverOurs := func(o fsm.Option) bool { return !new(Options).Set(o) }
 	w.peerSpoke = true
+	if p.Code == fsm.ConfigureRequest || p.Code == fsm.ConfigureAck {
+		w.peerTakes = w.peerTakes || slices.ContainsFunc(options, func(o fsm.Option) bool { return o.Type == optQuality })
+	}
 	switch {
 	case p.Code == fsm.ConfigureRequest:
-		w.peerAsks = slices.ContainsFunc(options, func(o fsm.Option) bool { return o.Type == optQuality })
 	case p.Code != fsm.ConfigureAck && err != nil, p.Code == fsm.ConfigureReject && slices.ContainsFunc(options, neverOurs):
 		w.left = -1
 	case w.left > 0: // it answers a request without the option, so stay with that
@@ -48,7 +51,7 @@ func (w *withholding) nextRequest(maxConfigure int) {
 	if w.peerSpoke {
 		w.unanswered++
 	}
-	w.inForce = w.left != 0 && !w.peerAsks
+	w.inForce = w.left != 0 && !w.peerTakes
 	if w.left > 0 {
 		w.left--
 	}

@@ -254,9 +254,10 @@ func stepsIn(data []byte) (steps []step) {
 	return steps
 }
 
-// read returns all in data but the buckets, which it hands over one at a time.
+// read returns all in data but the buckets, which it lends one at a time.
 func read(data []byte, bucket func(*Bucket)) *History {
 	h, steps := new(History), stepsIn(data)
+	var b Bucket
 	for r := range scan(bytes.TrimPrefix(data, []byte(header))) {
 		if r.skipped > 0 {
 			h.Damaged++
@@ -266,7 +267,8 @@ func read(data []byte, bucket func(*Bucket)) *History {
 		case tagLink:
 			h.Interface, h.Device = r.text(), r.text()
 		case tagBucket:
-			bucket(new(r.bucket()))
+			b = r.bucket()
+			bucket(&b)
 		case tagOutage:
 			h.Outages = addOutage(h.Outages, r.outage())
 		case tagEvent:

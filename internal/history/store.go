@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"syscall"
 	"time"
@@ -44,7 +45,7 @@ func (s *store) open() (end time.Time, err error) {
 	if err != nil {
 		return end, err
 	}
-	data, err := io.ReadAll(io.LimitReader(file, MaxSize))
+	data, err := readWhole(file)
 	if err == nil && isNewer(data) {
 		err = &fs.PathError{Op: "open", Path: s.path, Err: errNewer}
 	}
@@ -59,6 +60,17 @@ func (s *store) open() (end time.Time, err error) {
 	read(data, func(b *Bucket) { end = b.End })
 	_ = os.Remove(s.path + draftSuffix)
 	return end, nil
+}
+
+// readWhole takes no more memory than the file needs.
+func readWhole(file *os.File) ([]byte, error) {
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	data := make([]byte, min(info.Size(), MaxSize))
+	_, err = io.ReadFull(file, data)
+	return data, err
 }
 
 func openLocked(path string, perm fs.FileMode) (*os.File, error) {
@@ -138,6 +150,7 @@ func (s *store) isInPlace() bool {
 }
 
 func (s *store) rewrite(now time.Time) error {
+	defer debug.FreeOSMemory() // a gateway has little, and this is seldom needed
 	data := make([]byte, s.size, s.size+int64(len(s.unsaved)))
 	if _, err := s.file.ReadAt(data, 0); err != nil && !errors.Is(err, io.EOF) {
 		return err

@@ -17,7 +17,7 @@ const (
 	// maxSteps bounds the size of the page, however long the history.
 	maxSteps = 300
 	// An outage is drawn at least this wide and this high, however short it was.
-	leastWidth, leastHeight = 0.25, 30.0
+	leastWidth, leastHeight = 0.25, 20.0
 )
 
 // plot is a chart of up to two lines, or with none, the strip of states.
@@ -154,9 +154,12 @@ func addBand(bands []band, b band) []band {
 }
 
 func (l *Link) shading(a axis) (bands []band) {
+	const many = 30 // short outages, which widened would shade a sound link all over
 	for _, o := range l.Outages {
-		x, width := a.extent(o.Start, o.whole.End, leastWidth)
-		bands = addBand(bands, band{x, 0, width, plotSize, Bad})
+		if len(l.Outages) <= many || a.x(o.whole.End)-a.x(o.Start) >= leastWidth/2 {
+			x, width := a.extent(o.Start, o.whole.End, leastWidth)
+			bands = addBand(bands, band{x, 0, width, plotSize, Bad})
+		}
 	}
 	return bands
 }

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -175,6 +176,9 @@ func (l *Link) times() string {
 		list = strings.Join(parts[:len(parts)-1], ", ") + " and " + list
 	}
 	text := fmt.Sprintf("In %s, the link was %s.", figure.Duration(l.To.Sub(l.From)), list)
+	if up, out := l.Seconds[Good]+l.Seconds[Unjudged], l.Seconds[Bad]+l.Seconds[Down]; up > 0 && out >= 0.5 {
+		text += fmt.Sprintf(" So it was in service for %.2f%% of the recorded time.", math.Floor(10_000*up/(up+out))/100)
+	}
 	if l.Seconds[Unrecorded] >= 0.5 {
 		text += " There is no record of " + seconds(l.Seconds[Unrecorded]) + "."
 	}

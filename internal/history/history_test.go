@@ -111,6 +111,12 @@ func (g *gateway) live() *History {
 	return h
 }
 
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a long simulation")
+	}
+}
+
 func total(h *History) (sum Bucket) {
 	for _, b := range h.Buckets {
 		sum.Add(&b)
@@ -205,6 +211,7 @@ func TestTheClockIsSetLate(t *testing.T) {
 
 // A flapping link with long causes is the worst case for room.
 func TestAYearFitsAndKeepsItsSums(t *testing.T) {
+	skipIfShort(t)
 	random := rand.New(rand.NewPCG(1, 2))
 	line := Timeline{Width: finest, now: epoch}
 	line.Enter(Good)
@@ -247,6 +254,7 @@ func TestAYearFitsAndKeepsItsSums(t *testing.T) {
 }
 
 func TestADayByTheMinuteAndItsWrites(t *testing.T) {
+	skipIfShort(t)
 	g := newGateway(t)
 	g.up()
 	g.periods(26*720, 1)
@@ -316,6 +324,7 @@ func TestAFileCutOrDamagedAnywhere(t *testing.T) {
 
 // A limit on the size of files makes writes fail, and stop halfway, as a full disk does.
 func TestAFullDisk(t *testing.T) {
+	skipIfShort(t)
 	if os.Getenv("HISTORY_TEST_CHILD") == "" { // the limit holds for a whole process
 		child := exec.Command(os.Args[0], "-test.run=^TestAFullDisk$")
 		child.Env = append(os.Environ(), "HISTORY_TEST_CHILD=full")
@@ -360,7 +369,11 @@ func TestSIGKILLAtAnyMoment(t *testing.T) {
 	}
 	g := &gateway{T: t, dir: t.TempDir()}
 	saved := int64(0)
-	for round := range 25 {
+	rounds := 25
+	if testing.Short() {
+		rounds = 3
+	}
+	for round := range rounds {
 		child := exec.Command(os.Args[0], "-test.run=^TestSIGKILLAtAnyMoment$")
 		child.Env = append(os.Environ(), "HISTORY_TEST_CHILD="+g.dir)
 		out, err := child.StdoutPipe()

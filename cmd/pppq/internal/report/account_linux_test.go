@@ -91,6 +91,9 @@ func runDaemon(t *testing.T, dir string, random *rand.Rand, boot time.Time) (min
 }
 
 func TestTotalsAreTheLinesAccountOverAnySpan(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a long simulation")
+	}
 	dir := t.TempDir()
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(epoch))

@@ -61,7 +61,7 @@ func (s *session) examinePeer() {
 	switch limited := damaged == 0 && limit > 0 && lost == s.Echoes[len(s.Echoes)-1].Lost; {
 	case t.chatterLines >= noiseEvents || t.chatterLines > 0 && damaged > 0:
 		s.explainConsole()
-	case e.sizeTest.overflows || limit > 0 && e.sizeTest.dropsLarge:
+	case limit > 0 && (e.sizeTest.overflows || e.sizeTest.dropsLarge):
 		s.explainOverflow(e.sizeTest, limit)
 	case len(out.eaten)+len(in.eaten) > 0:
 		asyncmap, options := cure(out, in)

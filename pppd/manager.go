@@ -136,7 +136,7 @@ func (m *manager) LCPOpened(now time.Time, ours, theirs lcp.Options) {
 }
 
 func (m *manager) EnterNetwork(now time.Time, peer session.Peer) {
-	m.repair.Start(now)
+	m.startRepair(now)
 	m.bundle.Start(now, bundle.Terms{MTU: m.wire.MTU(), PeerMRU: m.wire.Theirs.MRU, PeerName: peer.Name, PeerAddresses: peer.Addresses})
 }
 

@@ -41,18 +41,31 @@ func (c Config) forRepair(lineBaud int) stage.Config {
 // repairer is the Stage, and what the manager does for it in the other parts.
 type repairer struct {
 	*stage.Stage
+	exchange  time.Duration // that the other parts were told
 	hurried   bool
 	rescaleAt time.Time
 	received  uint64 // good frames, as of the last tick
 }
 
+// startRepair begins the Network phase, by when LCP has measured the line.
+func (m *manager) startRepair(now time.Time) {
+	m.repair.Start(now, m.session.LeastWait())
+	if m.repair.hurried {
+		m.hurryNetworks(now)
+	}
+}
+
+func (m *manager) hurryNetworks(now time.Time) {
+	m.bundle.Hurry(now, max(m.repair.ExchangeTime(), m.session.LeastWait()))
+}
+
 func (m *manager) tickRepair(now time.Time) {
 	r := &m.repair
 	r.Tick(now)
-	if !r.hurried && r.Hurries() {
-		r.hurried = true
-		m.session.Hurry(now, r.ExchangeTime())
-		m.bundle.Hurry(now, r.ExchangeTime())
+	if r.Hurries() && (!r.hurried || r.exchange != r.ExchangeTime()) {
+		r.hurried, r.exchange = true, r.ExchangeTime()
+		m.session.Hurry(now, r.exchange)
+		m.hurryNetworks(now)
 	}
 	_, m.bundle.Repaired = r.Counts()
 	if !r.InUse() {

@@ -193,6 +193,22 @@ func TestRepairComesUpOnABadLine(t *testing.T) {
 	}
 }
 
+// A pty or a serial server does not say how slow its line is.
+func TestHurriedRequestsDoNotSwampASlowLine(t *testing.T) {
+	for _, baud := range []int{600, 1200} {
+		simulate(t, line.Settings{Baud: baud, Buffer: 20000}, func(s *sim) {
+			s.portSpeed, s.a.cfg.Repair = 0, RepairAsk
+			s.config.Changes = []line.Change{ // A hears B, but B hears nothing at first
+				{Direction: line.AtoB, Settings: line.Settings{Baud: baud, Buffer: 20000, Cut: true}},
+				{At: 20 * time.Second, Direction: line.AtoB, Settings: s.config.AtoB},
+			}
+			if took := s.connectRepaired(); took > 40*time.Second {
+				t.Errorf("at %d baud the link took %v", baud, took)
+			}
+		})
+	}
+}
+
 func TestAnyOtherPeerGetsPlainPPP(t *testing.T) {
 	for name, c := range map[string]struct {
 		a, b     func(*Config)

@@ -7,7 +7,8 @@ import (
 
 const (
 	// Until the round trip is known, a hurried request waits firstHurriedWait more than
-	// was expected, and hurriedStep longer for each copy while the peer is silent.
+	// was expected, and hurriedStep longer for each copy, as the line may be far slower
+	// than its port and the copies must not pile up on it.
 	firstHurriedWait = 150 * time.Millisecond
 	hurriedStep      = 50 * time.Millisecond
 	// minHurriedWait leaves a busy peer time to answer.
@@ -25,14 +26,18 @@ func (m *Machine) Hurry(now time.Time, expected time.Duration) {
 	}
 }
 
+// RoundTrip is how long the last request that was answered took, or zero.
+func (m *Machine) RoundTrip() time.Duration { return m.rtt }
+
 func (m *Machine) hurriedWait() time.Duration {
-	switch {
-	case m.rtt > 0:
+	if m.rtt > 0 {
 		return max(2*m.rtt, minHurriedWait)
-	case m.round.heard:
-		return m.expectedRTT + firstHurriedWait
 	}
-	return m.expectedRTT + firstHurriedWait + time.Duration(len(m.round.copies))*hurriedStep
+	step := hurriedStep
+	if m.round.heard { // so it is more likely that they were lost
+		step /= 2
+	}
+	return m.expectedRTT + firstHurriedWait + time.Duration(len(m.round.copies))*step
 }
 
 // repeatsAcked reports whether a request that finds the Machine open is only a copy

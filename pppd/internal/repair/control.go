@@ -75,7 +75,7 @@ func New(cfg Config) *Control {
 func (c *Control) Start(now time.Time, line Line) {
 	c.now, c.line = now, line
 	c.options.ours.BlockLen = blockLenFor(line.PeerMRU)
-	c.Hurry(now, c.ExchangeTime(line.Baud))
+	c.Hurry(now, max(c.ExchangeTime(line.Baud), line.LeastWait))
 	c.Open(now)
 	c.Up(now)
 }

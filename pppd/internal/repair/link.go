@@ -59,6 +59,8 @@ func blockLenFor(mru int) int { return 8 * divideUp(longestEnvelope(mru), 8*maxB
 type Line struct {
 	// MRU and PeerMRU are as LCP agreed. Baud is the port's speed, or zero.
 	MRU, PeerMRU, Baud int
+	// LeastWait is the shortest time in which to expect an answer.
+	LeastWait time.Duration
 }
 
 // Link repairs both directions of a line.

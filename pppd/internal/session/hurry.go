@@ -17,13 +17,17 @@ func (s *Session) Hurry(now time.Time, exchange time.Duration) {
 	s.lcp.Hurry(now, exchange)
 }
 
+// LeastWait is how long a hurried protocol must wait for an answer, by what LCP has
+// measured. Several negotiate at once, and the line may be far slower than its port.
+func (s *Session) LeastWait() time.Duration { return 3 * s.lcp.RoundTrip() }
+
 // hurried returns timers that ask more often, and for as long. A peer without reports
 // is no pppq, and may be waiting for a slow server of its own.
 func (s *Session) hurried(cfg auth.Config) auth.Config {
 	if _, reports := lcp.ReportTimer(s.lcp.Ours(), s.lcp.Theirs()); !reports || s.hurriedRestart == 0 {
 		return cfg
 	}
-	times := max(cfg.Restart/s.hurriedRestart, 1)
+	times := max(cfg.Restart/(s.hurriedRestart+s.LeastWait()), 1)
 	cfg.Restart, cfg.MaxRequests = cfg.Restart/times, cfg.MaxRequests*int(times)
 	return cfg
 }

@@ -39,6 +39,9 @@ func (s *Stage) Sent(now time.Time, f hdlc.Frame) {
 
 // Heard is told whenever octets arrive.
 func (s *Stage) Heard(now time.Time) {
+	if s.frameStart.IsZero() {
+		s.frameStart = now
+	}
 	if medium := s.control.Medium; medium != nil {
 		medium.Heard(now)
 	}
@@ -49,20 +52,36 @@ func (s *Stage) Echo(now time.Time, f hdlc.Frame) bool {
 	if medium := s.control.Medium; medium != nil && medium.Echo(now, f) {
 		return true
 	}
-	s.readSigns(f)
+	s.readSigns(now, f)
 	return false
 }
 
 // signs is what the frames so far say of the line and the peer.
-type signs struct{ damage, peerReports bool }
+type signs struct {
+	damage, peerReports bool
+	// frameTime is the least that an LCP request or answer has taken to arrive. It shows a
+	// line that is far slower than its port.
+	frameTime  time.Duration
+	timed      bool
+	frameStart time.Time
+}
 
-func (s *signs) readSigns(f hdlc.Frame) {
+func (s *signs) readSigns(now time.Time, f hdlc.Frame) {
 	const optQualityProtocol = 4 // RFC 1661 §6.3
 	s.damage = s.damage || f.Kind.IsError()
-	if s.peerReports || f.Kind != hdlc.Good || f.Protocol != hdlc.LCP {
+	began := s.frameStart
+	s.frameStart = time.Time{}
+	if f.Kind != hdlc.Good || f.Protocol != hdlc.LCP {
 		return
 	}
-	if p, err := fsm.ParsePacket(f.Info); err == nil && p.Code == fsm.ConfigureRequest {
+	p, err := fsm.ParsePacket(f.Info)
+	if err != nil || p.Code > fsm.ConfigureAck {
+		return
+	}
+	if took := now.Sub(began); !began.IsZero() && (!s.timed || took < s.frameTime) {
+		s.frameTime, s.timed = took, true
+	}
+	if p.Code == fsm.ConfigureRequest && !s.peerReports {
 		opts, _ := fsm.ParseOptions(p.Data) // LCP discards a malformed request
 		s.peerReports = slices.ContainsFunc(opts, func(o fsm.Option) bool { return o.Type == optQualityProtocol })
 	}
@@ -75,5 +94,7 @@ func (s *Stage) Hurries() bool {
 	return s.cfg.Ask || s.link != nil || !s.cfg.Refuse && s.damage && s.peerReports
 }
 
-// ExchangeTime is how long a request and its answer should take at the port's speed.
-func (s *Stage) ExchangeTime() time.Duration { return s.control.ExchangeTime(s.cfg.Baud) }
+// ExchangeTime is how long a request and its answer should take.
+func (s *Stage) ExchangeTime() time.Duration {
+	return max(s.control.ExchangeTime(s.cfg.Baud), 2*s.frameTime)
+}

@@ -76,10 +76,10 @@ func New(cfg Config, w *wire.Wire, b Bundle) *Stage {
 
 // Start begins the Network phase. Small stacks can crash on a protocol that they do
 // not know, so only a peer with Link-Quality-Reports is asked.
-func (s *Stage) Start(now time.Time) {
+func (s *Stage) Start(now time.Time, leastWait time.Duration) {
 	s.now, s.offered, s.spoken = now, !s.cfg.Refuse && s.wire.HasReports(), false
 	if s.offered {
-		s.control.Start(now, repair.Line{MRU: s.wire.Ours.MRU, PeerMRU: s.wire.Theirs.MRU, Baud: s.cfg.Baud})
+		s.control.Start(now, repair.Line{MRU: s.wire.Ours.MRU, PeerMRU: s.wire.Theirs.MRU, Baud: s.cfg.Baud, LeastWait: leastWait})
 	} else if s.cfg.Ask {
 		s.cfg.Log.Warn("Repair is off, as the peer has not agreed to Link-Quality-Reports; it takes pppqd at both ends")
 	}

@@ -83,7 +83,8 @@ func (c *Control) Start(now time.Time, line Line) {
 // ExchangeTime is how long a request and its answer should take at a port's speed, with
 // their waits for a half-duplex line.
 func (c *Control) ExchangeTime(baud int) time.Duration {
-	const exchangeOctets = 120 // LCP's, with every control character escaped
+	// LCP's, with every control character escaped, and each behind another as long.
+	const exchangeOctets = 240
 	t := lineTime(exchangeOctets, portRate(baud))
 	if c.Medium != nil {
 		t += 2 * backoffSlots * c.Medium.slot()

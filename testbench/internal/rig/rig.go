@@ -4,6 +4,21 @@
 // namespaces, simulated lines between ptys, and Linux guests. All that it makes
 // belongs to one test and goes when that test ends. A helper that cannot do its
 // job fails the test, and a failed test prints the log of each of its processes.
+//
+//	func TestCutIsBad(t *testing.T) {
+//		t.Parallel()
+//		cable := rig.NewCable(t, line.Settings{Baud: 115200})
+//		const options = " 115200 noauth local lqr-period 0.5 "
+//		a := rig.StartDaemon(t, rig.NewNamespace(t), "a", cable.A+options+"192.0.2.1:192.0.2.2")
+//		rig.StartDaemon(t, rig.NewNamespace(t), "b", cable.B+options+"noipdefault")
+//		a.AwaitQuality(control.QualityGood)
+//		cable.Set(line.Settings{Baud: 115200, Cut: true})
+//		a.AwaitQuality(control.QualityBad)
+//	}
+//
+// Wait for events, and assert no durations: test timing in virtual time, in the
+// package concerned. Begin the name with TestGuest if the test boots a guest, so
+// that -skip '^TestGuest' leaves it out. With -v, the logs are always printed.
 package rig
 
 import (

@@ -31,6 +31,17 @@
 // missing receiver from a path that drops protocol 123. Port 12300 is our choice, and is not
 // registered.
 //
+// A forged source gains nothing: an echo is as long as its probe, and a reply is never longer than
+// its request. A probe does grow on its way, by at most 28 octets for each link. [Route] adds
+// figures to a multicast probe but never echoes it, as that could draw an echo from every branch.
+//
+// # A measurement
+//
+// [Sender.Measure] sends a probe of content type 0 for the MTUs, then two of type 5, an interval
+// apart, for speeds and counters. Only if a speed saturates at 2³²−1 bit/s does it send type 3. If
+// a fast link's counter could wrap within the interval, it sends a third of type 5 early on, and
+// judges that link over the shorter time.
+//
 // # How we read the draft
 //
 // We know of no other implementation, and found no text of the later revisions, -03 to -05. These

@@ -8,6 +8,10 @@
 // It also makes Poisson and periodic schedules, and checks real send times
 // against the former (RFC 2330). It does no I/O and reads no clock.
 //
+// A loss of 1 means lost; RFC 2680 §2.7 has it inverted. A packet that is copied
+// or reordered is received, and one beyond the threshold is lost, not reordered.
+// Copies are counted and then removed, before every metric.
+//
 // # RFC 4737 and its draft
 //
 //   - Ratio. RFC 4737: over packets received. The draft: over packets sent.

@@ -4,7 +4,24 @@
 // with TWAMP Light (RFC 5357).
 //
 // The caller opens the socket. Any [net.PacketConn] will do; a [net.UDPConn] on
-// Linux also gives the kernel's receive times and drop counts.
+// Linux also gives the kernel's receive times and drop counts. Send times are
+// read just before the system call. Elsewhere the clocks are never called
+// synchronised, and replies have a Session-Sender TTL of 0.
+//
+// # Closing packets
+//
+// Packets after the last reply may have been lost either way. So after the
+// threshold a [Sender] sends up to 12 closing packets, outside the sample, until
+// one is answered. They carry an experimental TLV (RFC 8972 §4, type 240: "pppq"
+// and a 32-bit count), in which a [Reflector] returns its exact count. With
+// another reflector, each unanswered closing packet can leave one loss
+// undetermined. Other TLVs are reflected unchanged.
+//
+// # Clocks
+//
+// The clocks count as synchronised if both ends say so, their errors are less
+// than the threshold, and no delay belies it. A step of the reflector's clock is
+// found from the replies if it exceeds a round trip and 20 ms.
 package stamp
 
 import (

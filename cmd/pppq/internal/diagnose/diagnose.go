@@ -3,10 +3,14 @@
 // stops at the first that explains the line:
 //
 //  1. listen;
-//  2. press Return, for a login prompt;
+//  2. erase a half-typed dial command and press Return, for a login prompt;
 //  3. say AT, for a modem, which is then asked read-only questions;
 //  4. send LCP Configure-Requests, and measure a peer that answers;
-//  5. try the other common speeds.
+//  5. send two frames that a modem in multiplexer mode must answer;
+//  6. try steps 2 to 4 at the other common speeds.
+//
+// It leaves a peer with a new Configure-Request, as a Terminate-Request would
+// make most peers exit.
 //
 // Given a Call, it goes on from a sound line: dial, authenticate, get an address, ping.
 package diagnose

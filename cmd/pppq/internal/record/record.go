@@ -1,6 +1,35 @@
 // Package record reads and writes stream records: CSV with the columns seq,
 // sent, received and size, as pppq, other tools and spreadsheets save it.
-// docs/streams.md defines the format.
+// docs/streams.md defines that much of the format.
+//
+// # Version 1
+//
+// Our own records begin with "# pppq-stream-record: 1" and further notes of the
+// form "# name: value". Unknown notes are ignored, and a newer version is
+// refused. Times are seconds from the note start, each by the clock of the end
+// that took it. Samples are in testdata.
+//
+// A sender's record has a row for each reply, and one for each packet with none,
+// whichever way it was lost. Its further columns are reply_seq, the reflector's
+// number, and reflected and returned, when the reply left and arrived. Its notes are:
+//
+//   - start, duration, schedule, rate, lag, threshold: when the packets were
+//     sent, and how long they had;
+//   - session, source-address, destination-address, dscp, authenticated,
+//     stateless: the session;
+//   - reached-least, reached-most: the reflector's count after the sample;
+//   - local-synchronised, local-error, remote-synchronised, remote-error: what
+//     each end said of its clock;
+//   - unsent, pending, invalid, socket-drops: as in the result's own_drops;
+//   - first-link, link-out-sent, link-out-lost, link-in-sent, link-in-lost,
+//     link-queue-drops: as in the result's link.
+//
+// A reflector's record has a row for each packet answered. Its further columns
+// are reply_seq and reflected; session and sender; drops, by its socket since the
+// row before; and closing, which is 1 for a closing packet (see package stamp),
+// whose seq is the size of the sample.
+//
+// The record of a stream of pings has plain round trips.
 package record
 
 import (

@@ -15,13 +15,17 @@ import (
 	"pppq/testbench/line"
 )
 
-// probeLog is an end's own record of the echoes and replies that it sends, and of
-// the reports.
+// probeLog is an end's own record of what it sends in order to measure.
 type probeLog struct {
-	mu              sync.Mutex
-	echoes, reports int // octets on the line
-	largest         int
+	mu sync.Mutex
+	probeUse
+	peerInLQRs uint32
 }
+
+// probeUse is in octets on the line, but for the largest echo.
+type probeUse struct{ echoes, replies, reports, largest int }
+
+const reportOctets = 57
 
 func logProbes(e *simEnd) *probeLog {
 	l := new(probeLog)
@@ -29,31 +33,37 @@ func logProbes(e *simEnd) *probeLog {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		switch {
+		case !f.Outbound && f.Protocol == hdlc.LQR:
+			// A report that repeats PeerInLQRs must be answered (RFC 1333 §2.7).
+			peerInLQRs := binary.BigEndian.Uint32(f.Info[16:])
+			if peerInLQRs == l.peerInLQRs {
+				l.reports -= reportOctets
+			}
+			l.peerInLQRs = peerInLQRs
 		case !f.Outbound:
 		case f.Protocol == hdlc.LQR:
 			l.reports += f.Wire
 		case isEcho(f):
 			l.largest = max(l.largest, len(f.Info))
-			fallthrough
-		case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoReply):
 			l.echoes += f.Wire
+		case f.Protocol == hdlc.LCP && f.Info[0] == byte(lcp.EchoReply):
+			l.replies += f.Wire
 		}
 	}
 	return l
 }
 
-// during returns the share of the line that measuring took, leaving out one report
-// each period, and the largest echo.
-func (l *probeLog) during(s *sim, span time.Duration) (share float64, largest int) {
+// during returns the share of the line that probes took, leaving out the reports that
+// RFC 1333 requires; the share of replies to the peer's; and the largest echo.
+func (l *probeLog) during(s *sim, span time.Duration) (share, replies float64, largest int) {
 	l.mu.Lock()
-	l.echoes, l.reports, l.largest = 0, 0, 0
+	l.probeUse = probeUse{}
 	l.mu.Unlock()
 	time.Sleep(span)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	const reportOctets = 57
-	extraReports := max(0, l.reports-reportOctets*int(span/defaultPeriod+1))
-	return float64(l.echoes+extraReports) / (span.Seconds() * float64(s.config.AtoB.Baud) / 10), l.largest
+	extraReports, capacity := max(0, l.reports-reportOctets*int(span/defaultPeriod+1)), span.Seconds()*float64(s.config.AtoB.Baud)/10
+	return float64(l.echoes+extraReports) / capacity, float64(l.replies) / capacity, l.largest
 }
 
 // trickle sends an end one packet each gap.
@@ -90,10 +100,10 @@ func runs(quick, full int) uint64 {
 
 // probeResult is what probes took in one random case.
 type probeResult struct {
-	name           string
-	allowed, share float64
-	waiting        bool // data was, all the time
-	size, largest  int  // of the traffic, and of the probes
+	name                        string
+	allowed, share, withReplies float64
+	waiting                     bool // data was, all the time
+	size, largest               int  // of the traffic, and of the probes
 }
 
 // probeCase runs a random load over a random faulty line, with either kind of peer.
@@ -122,7 +132,8 @@ func probeCase(t *testing.T, seed uint64) (c probeResult) {
 		// The span holds several probes' worth of the budget.
 		span := max(30*time.Second, 4_000_000*time.Second/time.Duration(settings.Baud))
 		for range 2 {
-			share, largest := probes.during(s, span)
+			share, replies, largest := probes.during(s, span)
+			c.withReplies = max(c.withReplies, share+replies)
 			c.share, c.largest = max(c.share, share), max(c.largest, largest)
 		}
 	})
@@ -134,7 +145,8 @@ func TestProbesKeepToTheirBudget(t *testing.T) {
 	for seed := range runs(25, 200) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
-			if c := probeCase(t, seed); c.share > c.allowed || c.waiting && c.share > 0.02 || c.largest > c.size {
+			// Replies to the peer's probes are held to our share too, but two pacers can pass 2%.
+			if c := probeCase(t, seed); c.withReplies > c.allowed || c.waiting && c.share > 0.02 || c.largest > c.size {
 				t.Errorf("%+v", c)
 			}
 		})
@@ -147,7 +159,7 @@ func TestProbeSizeIsALimit(t *testing.T) {
 		probes := logProbes(s.a)
 		s.establish(setting{source: control.SourceEcho}, 1)
 		s.fault(dropping(0.05), bothWays...)
-		if _, largest := probes.during(s, 10*time.Minute); largest != 300 {
+		if _, _, largest := probes.during(s, 10*time.Minute); largest != 300 {
 			t.Errorf("the largest echo had %d octets", largest)
 		}
 	})
@@ -164,7 +176,7 @@ func TestStatusSaysWhatMeasuringCosts(t *testing.T) {
 			probes.mu.Lock()
 			defer probes.mu.Unlock()
 			got := m.status().Measuring
-			if got.Octets != uint64(probes.echoes) || *got.ProbeSize != 700 || *got.Share <= 0 || *got.Share > 0.12 {
+			if got.Octets != uint64(probes.echoes+probes.replies) || *got.ProbeSize != 700 || *got.Share <= 0 || *got.Share > 0.12 {
 				t.Errorf("%d octets, of size %d, are %v of the line; %d were sent", got.Octets, *got.ProbeSize, *got.Share, probes.echoes)
 			}
 		})
@@ -210,7 +222,7 @@ func TestATransferWithoutRepeatsDrawsNoPaddedEchoes(t *testing.T) {
 		probes := logProbes(s.a)
 		s.establish(setting{source: control.SourceEcho}, 1)
 		s.trickle(s.a, 200*time.Millisecond, func(n int) []byte { return tcpPacket(n, make([]byte, 1400)) })
-		if _, largest := probes.during(s, 10*time.Minute); largest != 8 {
+		if _, _, largest := probes.during(s, 10*time.Minute); largest != 8 {
 			t.Errorf("an echo had %d octets", largest)
 		}
 	})

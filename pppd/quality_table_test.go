@@ -92,11 +92,13 @@ func TestTargetsTable(t *testing.T) {
 		}
 		fmt.Printf("| Datagrams lost with Deflate at %.0f%% loss, 300 ms each way | at worst %.1f%% |\n", 100*loss, 100*worst)
 	}
-	most := map[bool]float64{}
+	most, withReplies := map[bool]float64{}, map[bool]float64{}
 	for seed := range uint64(200) {
 		if c := probeCase(t, seed); c.allowed != 0.04 {
 			most[c.waiting] = max(most[c.waiting], c.share)
+			withReplies[c.waiting] = max(withReplies[c.waiting], c.withReplies)
 		}
 	}
 	fmt.Printf("| Probes while traffic uses the link | at most %.1f%%, and %.1f%% while data is waiting |\n", 100*most[false], 100*most[true])
+	fmt.Printf("| The same with our replies to the peer's | at most %.1f%%, and %.1f%% |\n", 100*withReplies[false], 100*withReplies[true])
 }

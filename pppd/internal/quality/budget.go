@@ -16,9 +16,9 @@ const (
 	// and for the echoes that are sent whatever the budget says.
 	headroom = 0.8
 
-	// pacingShare is the most that the pacer's echoes add to the data that they pace,
-	// and pacingBurst the octets that it may spend ahead of that, to find a rate.
-	pacingShare, pacingBurst = 0.015, 512
+	// The pacer's echoes may add pacingShare to our data, and ingressShare of the peer's.
+	// It may spend pacingBurst octets ahead of that, to find a rate.
+	pacingShare, ingressShare, pacingBurst = 0.015, 0.0025, 512
 
 	// pingBudgetSpan is the time that lqm-ping-budget covers. A thirtieth of the
 	// budget can be saved up, to be spent on a doubt or a recovery.
@@ -97,10 +97,8 @@ func (b *budget) update(now time.Time, l load, share, lineRate float64, period t
 	b.load = l
 }
 
-// notePaced takes a frame of data, in either direction: the pacer watches both.
-func (b *budget) notePaced(octets int) {
-	b.pacing = min(b.pacing+pacingShare*float64(octets), pacingBurst)
-}
+// earnPacing adds to what the pacer may spend.
+func (b *budget) earnPacing(octets float64) { b.pacing = min(b.pacing+octets, pacingBurst) }
 
 func (b *budget) spend(octets float64) {
 	b.overall.spend(octets)

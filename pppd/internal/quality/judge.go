@@ -18,9 +18,10 @@ import (
 // through. Each success uses up some credit, of every series that has failed.
 const (
 	// failAbove is the excess that fails a period. It keeps chance from failing a
-	// small sample. A failure takes the excess down to afterFailure, so that each
-	// loss fails one period only, and lasting loss is soon found again.
-	failAbove, afterFailure = 2, 1
+	// small sample. A failure clears the excess, so that each loss fails one period
+	// only. But a series with fewer than sparse samples a period keeps up to afterFailure,
+	// so that lasting loss is soon found again.
+	failAbove, afterFailure, sparse = 2, 1, 6
 	// excusedBy is how many packets in a row excuse one loss, however low the limit.
 	excusedBy = 30
 	// forgetAfter is the periods without a sample after which an excess lapses.
@@ -115,7 +116,7 @@ func (j *judge) endPeriod(r rules, e evidence) (lqm.Outcome, *Fault) {
 	}
 	switch {
 	case fault != nil:
-		j.startAfresh()
+		j.startAfresh(&e.samples)
 		return lqm.Failure, fault
 	case j.bad && (e.conclusive && !e.overdue || j.spendCredit(r, e.samples)):
 		return lqm.Success, nil
@@ -181,10 +182,13 @@ func (j *judge) noteFailure(r rules, s series) {
 }
 
 // startAfresh makes sure that no later period fails for the same loss.
-func (j *judge) startAfresh() {
+func (j *judge) startAfresh(fresh *samples) {
 	for s := range j.accounts {
 		a := &j.accounts[s]
 		a.excess, a.credit, a.run = min(a.excess, afterFailure), 0, sample{}
+		if fresh[s].sent >= sparse {
+			a.excess = 0
+		}
 	}
 }
 

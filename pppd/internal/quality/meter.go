@@ -111,7 +111,7 @@ func (w *Watcher) newMeter(now time.Time) *Meter {
 	if w.verdict.Quality == lqm.Bad {
 		m.judge = m.memory.judge
 		m.judge.bad = true
-		m.judge.startAfresh()
+		m.judge.startAfresh(&samples{})
 	}
 	// Until the peer shows its pace, allow for the longer of the two ends' periods.
 	m.reports = reports{monitor: line.Reports, last: now, pace: max(line.Ours.Period, line.Theirs.Period, line.ReportTimer)}
@@ -217,7 +217,7 @@ func (m *Meter) Sent(now time.Time, f hdlc.Frame, label wire.Label) {
 		cost = 0
 		if wire.IsData(f) {
 			m.traffic.dataSent(now, f)
-			m.prober.budget.notePaced(f.Wire)
+			m.prober.budget.earnPacing(pacingShare * float64(f.Wire))
 		}
 	case wire.Report: // costs as much of itself as it is early
 		if timer := m.wire.ReportTimer; timer > 0 {

@@ -336,7 +336,7 @@ func (w *Watcher) Inbound(now time.Time, packet []byte) (ours bool) {
 		return true
 	}
 	m.traffic.inbound(now, packet, m.lastInbound, w.remote4)
-	m.prober.budget.notePaced(m.lastInbound)
+	m.prober.budget.earnPacing(ingressShare * float64(m.lastInbound))
 	return false
 }
 

@@ -140,8 +140,11 @@ func (p *Protocol) Compress(now time.Time, protocol hdlc.Protocol, info []byte) 
 	if way == notAtAll || way == alone && len(info) < leastSaving {
 		return protocol, info, false
 	}
-	if fresh {
+	switch {
+	case fresh:
 		p.deflater.reset()
+	case p.sending.standsApart():
+		p.deflater.forget()
 	}
 	packet := p.deflater.compress(protocol, info)
 	if way == alone && (packet == nil || len(info)-len(packet) < leastSaving) {

@@ -43,6 +43,11 @@ func newDeflater(windowBits int) *deflater {
 
 func (d *deflater) reset() {
 	d.seq = 0
+	d.forget()
+}
+
+// forget makes sure that no later packet refers to an earlier one.
+func (d *deflater) forget() {
 	if d.writer != nil {
 		d.writer.Reset(&d.out)
 	}

@@ -28,6 +28,10 @@ const (
 	// leastSaving is the octets that a packet compressed alone must save, to pay for
 	// its Reset-Acks several times over.
 	leastSaving = 64
+	// A history that the peer did not ask for starts with apartPackets that refer to no
+	// other. If a burst takes its Reset-Acks and first packets, the next may have the
+	// very sequence number that the peer expects, and must not expand to wrong octets.
+	apartPackets = 16
 
 	// Some peers ignore a Reset-Ack that they did not ask for, and so drop every second
 	// packet that was compressed alone. After mostStrikes such drops, less one for each
@@ -58,6 +62,7 @@ type sendPolicy struct {
 	datagrams int
 	way       way
 	since     time.Time // the way last changed
+	apart     int       // how many more packets must refer to no other
 	// sentAt is when the latest compressed packets were sent, and sent how many have
 	// been since the last reset.
 	sentAt  [256]time.Time
@@ -88,9 +93,15 @@ func (s *sendPolicy) next(now time.Time, datagram bool) (_ way, fresh bool) {
 		s.way = alone
 	}
 	if s.way != was {
-		s.since = now
+		s.since, s.apart = now, apartPackets
 	}
 	return s.way, s.way == alone || s.way != was
+}
+
+// standsApart reports whether the next packet of a history must refer to no other.
+func (s *sendPolicy) standsApart() bool {
+	s.apart = max(0, s.apart-1)
+	return s.apart > 0
 }
 
 func (s *sendPolicy) noteCompressed(now time.Time) {

@@ -140,3 +140,31 @@ func TestAPeerThatKeepsItsHistoryIsAskedNotToCompress(t *testing.T) {
 		t.Error("compression did not come back")
 	}
 }
+
+// A burst may take the start of a new history, so that a later packet has the very
+// sequence number that the receiver expects.
+func TestABurstAtTheStartOfAHistoryDeliversNoWrongOctets(t *testing.T) {
+	for expected := 1; expected < 10; expected++ {
+		p := newPair()
+		sender, receiver := p.ends[0], p.ends[1]
+		pass := func(text string, arrives bool) {
+			want := append([]byte("E"), bytes.Repeat([]byte(text), 40)...)
+			protocol, info, _ := sender.Compress(p.now, hdlc.IPv4, want) // its Reset-Acks never arrive
+			if !arrives {
+				return
+			}
+			if _, got, ok := receiver.Expand(p.now, protocol, info); ok && !bytes.Equal(got, want) {
+				t.Errorf("after %d packets, %q came out as %q", expected, text, got)
+			}
+		}
+		sender.sending.credit = -mostDebt
+		pass("the old history ", true)
+		for range expected - 1 {
+			pass("x", true) // too small to be compressed alone
+		}
+		sender.sending.credit = mostCredit
+		for n := range expected + 2*apartPackets {
+			pass("the new reading ", n >= expected)
+		}
+	}
+}

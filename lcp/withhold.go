@@ -35,7 +35,7 @@ func (w *withholding) hear(p fsm.Packet) {
 	case p.Code == fsm.ConfigureRequest:
 	case p.Code != fsm.ConfigureAck && err != nil, p.Code == fsm.ConfigureReject && slices.ContainsFunc(options, neverOurs):
 		w.left = -1
-	case w.left > 0: // it answers a request without the option, so stay with that
+	case w.inForce: // it answers a request without the option, so stay with that
 		w.left = -1
 	}
 }

@@ -148,3 +148,22 @@ func TestAfterAPeerDiesOfALargeEchoProbesAreSmall(t *testing.T) {
 		}
 	})
 }
+
+func TestAPeerThatAnswersOnlyTheLastTrialRequestIsNotAskedForReports(t *testing.T) {
+	play(t, func(s *script) {
+		s.withAddresses().start()
+		s.wantEnd(pppd.ReasonNegotiation)
+		s.start()
+		var request packet
+		for asksForReports(request) || request.code == 0 { // the first call's
+			request = s.nextRequest()
+		}
+		s.nextRequest()
+		request = s.nextRequest()
+		const magicNumber = 5
+		s.reply(lcp, request, confRej, request.option(magicNumber))
+		if asksForReports(s.nextRequest()) {
+			t.Error("the next request asked for reports")
+		}
+	})
+}

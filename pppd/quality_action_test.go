@@ -385,3 +385,25 @@ func TestEachCallHasItsOwnVerdictAndRules(t *testing.T) {
 		}
 	})
 }
+
+// setQuality applies A's configuration to its running link.
+func (s *sim) setQuality() {
+	s.t.Helper()
+	if err := s.a.iface.SetQuality(s.a.cfg.Quality); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+func TestANewActionAppliesToALinkThatIsAlreadyBad(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.establish(setting{source: control.SourceLQR}, 1)
+		s.fault(dropping(0.5), bothWays...)
+		s.awaitQuality(bad, time.Minute)
+		s.a.cfg.Quality.Action = ActionHangup
+		s.setQuality()
+		s.await("end", time.Minute, s.a.hasEnded)
+		if s.a.cause.Reason != ReasonQuality {
+			t.Errorf("the cause is %v", s.a.cause)
+		}
+	})
+}

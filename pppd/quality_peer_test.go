@@ -339,3 +339,15 @@ func TestASlowReporterDoesNotSlowARecovery(t *testing.T) {
 		})
 	}
 }
+
+func TestAPeerThatAnswersNothingRecoversFromAStuckTransmitter(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.meet(habits{rejectsOption: true, ignoresEcho: true})
+		s.trickle(s.a, time.Second, randomPackets(100))
+		time.Sleep(time.Minute)
+		s.stuck.Store(true)
+		s.awaitQuality(bad, 2*time.Minute)
+		s.stuck.Store(false)
+		s.awaitQuality(good, 2*time.Minute)
+	})
+}

@@ -3,9 +3,11 @@ package pppd
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -293,5 +295,53 @@ func TestDeflateAtMostDoublesLoss(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestTheSmallestProbeShareLeavesOnlyEachPeriodsEcho(t *testing.T) {
+	simulate(t, standard, func(s *sim) {
+		s.holdGood()
+		s.a.cfg.Quality.ProbeShare = math.SmallestNonzeroFloat32
+		echoes := count(s.a, isEcho)
+		s.establish(setting{source: control.SourceEcho}, 1)
+		s.trickle(s.a, 10*time.Second, randomPackets(40)) // too little to earn echoes for pacing
+		s.fault(dropping(0.2), bothWays...)
+		time.Sleep(time.Minute)
+		const periods = 120
+		if got := during(periods*defaultPeriod, echoes); got > periods*11/10 {
+			t.Errorf("%d echoes were sent in %d periods", got, periods)
+		}
+	})
+}
+
+// A cut may come just as the first large echo leaves, and then looks like a crash.
+func TestACutDoesNotLeaveProbesSmall(t *testing.T) {
+	unlucky := 0
+	for seed := range uint64(10) {
+		simulate(t, standard, func(s *sim) {
+			var repeating atomic.Bool
+			probes := logProbes(s.a)
+			s.establish(setting{source: control.SourceEcho}, seed)
+			s.trickle(s.a, 200*time.Millisecond, func(n int) []byte {
+				if repeating.Load() {
+					return repeatingTCP(n)
+				}
+				return tcpPacket(n+1e6, make([]byte, 1360))
+			})
+			time.Sleep(time.Minute)
+			s.fault(cut, bothWays...)
+			repeating.Store(true)
+			if _, _, largest := probes.during(s, 30*time.Second); largest < 1000 {
+				return
+			}
+			unlucky++
+			s.mend()
+			if _, _, largest := probes.during(s, 5*time.Minute); largest < 1000 {
+				t.Errorf("seed %d: the largest echo after the cut had %d octets", seed, largest)
+			}
+		})
+	}
+	if unlucky == 0 {
+		t.Error("no large echo was sent into the cut")
 	}
 }

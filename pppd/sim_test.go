@@ -182,8 +182,12 @@ func (s *sim) port(end *line.End) simPort {
 }
 
 func (p simPort) Write(b []byte) (int, error) {
-	if p.stuck.Load() {
-		<-p.closed
+	for p.stuck.Load() {
+		select {
+		case <-p.closed:
+			return p.End.Write(b)
+		case <-time.After(time.Second):
+		}
 	}
 	return p.End.Write(b)
 }

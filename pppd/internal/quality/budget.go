@@ -44,12 +44,13 @@ func (b *bucket) set(now time.Time, rate, depth float64) {
 // send must not stop our own measuring for long.
 func (b *bucket) spend(octets float64) { b.octets = max(b.octets-octets, -b.depth) }
 
-// readyAt is when the bucket will hold so many octets, or false if it never will.
+// readyAt is when the bucket will hold so many octets, or false if it will not
+// within the longest span that any budget covers.
 func (b *bucket) readyAt(octets float64) (time.Time, bool) {
 	if b.octets >= octets {
 		return b.at, true
 	}
-	if b.rate <= 0 || octets > b.depth {
+	if octets > b.depth || octets-b.octets > b.rate*pingBudgetSpan.Seconds() {
 		return time.Time{}, false
 	}
 	return b.at.Add(time.Duration((octets-b.octets)/b.rate*float64(time.Second)) + time.Microsecond), true
@@ -88,7 +89,7 @@ func (b *budget) update(now time.Time, l load, share, lineRate float64, period t
 	}
 	b.overall.set(now, rate, overallDepth)
 	if b.load <= idle && l > idle {
-		b.overall.octets = min(b.overall.octets, 0) // what was saved was not this traffic's to give
+		b.overall.octets = min(b.overall.octets, 0) // what was saved while idle may not be spent beside traffic
 	}
 	b.whileBusy.set(now, 0, depth(busyRate))
 	if l == busy {

@@ -126,7 +126,10 @@ func (e *echoes) replied(now time.Time, id uint8) {
 	}
 	e.wire.Pacer.EchoReplied(now, r.Note.pace)
 	e.answered, e.looped = true, false
-	e.unansweredSinceLarge = e.unansweredSinceLarge && !r.Note.padded && e.paddedPending > 0
+	if e.unansweredSinceLarge && (r.Note.padded || e.paddedPending == 0) {
+		// The peer has outlived a large echo, so any silence since was the line's.
+		e.unansweredSinceLarge, e.memory.diesOnLargeEchoes = false, false
+	}
 	rtt, s := now.Sub(r.Sent), bareEchoes
 	if r.Note.padded {
 		s = paddedEchoes

@@ -113,6 +113,9 @@ func (w *Watcher) newMeter(now time.Time) *Meter {
 		m.judge.bad = true
 		m.judge.startAfresh(&samples{})
 	}
+	if len(w.cfg.PingHosts) == 0 { // the last call may have had some
+		m.judge.accounts[pings] = account{}
+	}
 	// Until the peer shows its pace, allow for the longer of the two ends' periods.
 	m.reports = reports{monitor: line.Reports, last: now, pace: max(line.Ours.Period, line.Theirs.Period, line.ReportTimer)}
 	m.reports.ours.Line = line.InFlight

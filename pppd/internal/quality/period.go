@@ -79,8 +79,9 @@ func (m *Meter) gather(now time.Time, p *Period) evidence {
 	case len(m.pinger.hosts) > 0: // a modem that answers no echo, so pings speak for the line too
 		s[bareEchoes] = sample{sent: s[pings].sent - s[pings].lost}
 		return e
-	default: // with nothing to measure by, the end of a fault from outside must do
-		e.conclusive = m.memory.lastFault != nil && m.memory.lastFault.fromOutside()
+	default: // with nothing to measure by, it must do that the fault has ended
+		sends := p.Tx.Packets > 0 && (m.echoes.pending.Unanswered() >= ignoresAfter || m.cfg.NoEcho)
+		e.conclusive = sends || m.memory.lastFault != nil && m.memory.lastFault.fromOutside()
 		return e
 	}
 

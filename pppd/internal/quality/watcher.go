@@ -164,7 +164,7 @@ func (w *Watcher) End(now time.Time, cause *explain.Cause) (*explain.Cause, Verd
 }
 
 var largeEchoAdvice = fmt.Sprintf("the peer fell silent at our first large echo, which crashes some small stacks: "+
-	"from now on probes have at most %d octets, and lqm-probe-size %[1]d makes that permanent", safeEchoSize)
+	"unless it answers again in this call, probes now have at most %d octets, and lqm-probe-size %[1]d makes that permanent", safeEchoSize)
 
 // blameLargeEcho keeps probes small from now on, if a large one seems to have
 // stopped the peer.
@@ -215,7 +215,11 @@ func (w *Watcher) Judge(now time.Time) (hangUp *explain.Cause) {
 		if period.Fault != nil && period.Fault.Kind == Silence {
 			w.blameLargeEcho()
 		}
-		if change := w.applyPolicy(now, period); change != "" && w.Effects().HangUp {
+		change := w.applyPolicy(now, period)
+		if change == "" && period.Fault != nil { // the action may be newer than the verdict
+			change = "Link quality is still bad: " + period.Fault.String()
+		}
+		if change != "" && w.Effects().HangUp {
 			hangUp = &explain.Cause{Reason: explain.Quality, Text: change, Advice: "check the line, or relax lqm-max-loss"}
 		}
 	}

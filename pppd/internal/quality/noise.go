@@ -12,7 +12,7 @@ const (
 	noiseMemory = 60
 	// A bit error damages one frame, and leaves its length alone. A buffer that
 	// overflows cuts frames short, runs them together and swallows others whole. So
-	// damage is put down to overflow if half of the damaged frames have the wrong length,
+	// damage is put down to overflow if half of the damaged IP packets have the wrong length,
 	// if lostPerDamaged times as many frames are lost as arrive damaged, or if so many
 	// times their octets are. It takes leastDamaged frames to tell.
 	lostPerDamaged, leastDamaged = 1.3, 8
@@ -27,7 +27,8 @@ type exposure struct {
 	// damaged is frames, and bits those that passed before each met its first
 	// error: all those of a good frame, and half those of a damaged one.
 	damaged, bits float64
-	wrongLength   float64
+	// Inbound only: the damaged frames whose length could be checked.
+	rightLength, wrongLength float64
 	// What reports say was lost, and arrived damaged.
 	reportedLost, reportedDamaged float64
 	// Inbound only: the octets that reports say were lost, and those of damaged frames.
@@ -44,10 +45,10 @@ func (e *exposure) addReported(l lqm.Loss) {
 	}
 }
 
-func (e *exposure) add(damaged, wrongLength, goodOctets, damagedOctets int64) {
+func (e *exposure) add(damaged, goodOctets, damagedOctets int64) {
 	const keep = 1 - 1.0/noiseMemory
 	*e = exposure{
-		damaged: e.damaged*keep + float64(damaged), wrongLength: e.wrongLength*keep + float64(wrongLength),
+		damaged: e.damaged*keep + float64(damaged), rightLength: e.rightLength * keep, wrongLength: e.wrongLength * keep,
 		bits:         e.bits*keep + 8*(float64(goodOctets)+float64(max(0, damagedOctets))/2),
 		reportedLost: e.reportedLost * keep, reportedDamaged: e.reportedDamaged * keep,
 		lostOctets: e.lostOctets * keep, damagedOctets: e.damagedOctets * keep, oversize: e.oversize,
@@ -55,7 +56,7 @@ func (e *exposure) add(damaged, wrongLength, goodOctets, damagedOctets int64) {
 }
 
 func (e *exposure) overflows() bool {
-	cutShort := 2*e.wrongLength >= e.damaged || e.damagedOctets > 0 && e.lostOctets >= lostPerDamaged*e.damagedOctets
+	cutShort := e.wrongLength >= max(e.rightLength, leastDamaged/2) || e.damagedOctets > 0 && e.lostOctets >= lostPerDamaged*e.damagedOctets
 	swallowed := e.reportedLost >= lostPerDamaged*e.reportedDamaged
 	return e.oversize || e.damaged >= leastDamaged && cutShort || e.reportedDamaged >= leastDamaged && swallowed
 }
@@ -68,10 +69,12 @@ func (e *exposure) rate() float64 {
 }
 
 func (n *Noise) endPeriod(p *Period, t trafficCounts) {
-	n.in.add(int64(p.Rx.Errors), int64(t.wrongLength), int64(p.Rx.Octets), int64(p.Rx.Wire-p.Rx.Octets))
+	n.in.add(int64(p.Rx.Errors), int64(p.Rx.Octets), int64(p.Rx.Wire-p.Rx.Octets))
+	n.in.rightLength += float64(t.rightLength)
+	n.in.wrongLength += float64(t.wrongLength)
 	n.in.damagedOctets += float64(t.damagedOctets)
 	if l := p.Out; l != nil && !l.Lapped {
-		n.out.add(l.Errors, 0, l.OctetsSent-l.OctetsLost, l.OctetsLost)
+		n.out.add(l.Errors, l.OctetsSent-l.OctetsLost, l.OctetsLost)
 	}
 }
 

@@ -48,9 +48,9 @@ type trafficCounts struct {
 	outPackets           int
 	largeFrames          int // outbound, of at least half the traffic's size
 	tcpSegments, repeats int // outbound, and not small
-	// Of inbound frames: the octets of the damaged ones, and how many of those
-	// were not as long as their IP header says.
-	damagedOctets, wrongLength int
+	// Of inbound frames: the octets of the damaged ones, and how many of those were,
+	// and were not, as long as their IP header says.
+	damagedOctets, rightLength, wrongLength int
 }
 
 // trafficSize is the largest data frame of late. It outlasts calls, so that a link
@@ -111,8 +111,11 @@ func (t *traffic) damaged(f hdlc.Frame) {
 	if !ok || protocol != hdlc.IPv4 || len(p) < ipv4Header || inet.Checksum(p[:ipv4Header]) != 0 {
 		return
 	}
-	if off := int(binary.BigEndian.Uint16(p[2:])) + fcsLen - len(p); off >= leastShortfall || off <= -leastShortfall {
+	shortfall := int(binary.BigEndian.Uint16(p[2:])) + fcsLen - len(p)
+	if shortfall >= leastShortfall || shortfall <= -leastShortfall {
 		t.wrongLength++
+	} else {
+		t.rightLength++
 	}
 }
 

@@ -248,7 +248,8 @@ func (q QualityConfig) check(ipv4, ipv6 bool) error {
 	valid := func(r lqm.Rule) bool { return 1 <= r.K && r.K <= r.N }
 	isRatio := func(x float64) bool { return 0 <= x && x <= 1 }
 	unreachable := func(host netip.Addr) bool {
-		return !(host.Is4() && ipv4 || host.Is6() && ipv6) || q.Action == ActionClose
+		carried := host.Is4() && ipv4 || host.Is6() && ipv6
+		return !carried || q.Action == ActionClose
 	}
 	switch {
 	case !valid(q.Stay) || q.Recover != lqm.Rule{} && !valid(q.Recover):

@@ -12,6 +12,7 @@ import (
 
 	"pppq/internal/inet"
 	"pppq/pppd/control"
+	"pppq/pppd/internal/instant"
 	"pppq/testbench/line"
 )
 
@@ -388,11 +389,14 @@ func TestALoopIsBadWithoutAMagicNumber(t *testing.T) {
 		simulate(t, standard, func(s *sim) {
 			s.b.cfg.LCP.NoMagic, s.b.cfg.LCP.NoLQR = true, noLQR
 			var looped atomic.Bool
+			var due time.Time
 			s.meddle(false, func(m *meddler, c caught) {
 				if looped.Load() {
 					c.to = 1 - c.to
 				}
-				time.AfterFunc(time.Millisecond, func() { m.deliver(c) })
+				// Timers that are due together fire in any order, but a line keeps order.
+				due = instant.Later(due, time.Now().Add(time.Millisecond)).Add(time.Microsecond)
+				time.AfterFunc(time.Until(due), func() { m.deliver(c) })
 			})
 			s.awaitQuality(good, time.Minute)
 			looped.Store(true)

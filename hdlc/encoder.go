@@ -109,10 +109,12 @@ func stuffMinimal(dst, p []byte) []byte {
 	start, atFlag, atEscape := 0, next(flag, 0), next(escape, 0)
 	for {
 		end := min(atFlag, atEscape)
-		if dst = append(dst, p[start:end]...); end == len(p) {
+		dst = append(dst, p[start:end]...)
+		if end == len(p) {
 			return dst
 		}
-		if dst, start = append(dst, escape, p[end]^flip), end+1; end == atFlag {
+		dst, start = append(dst, escape, p[end]^flip), end+1
+		if end == atFlag {
 			atFlag = next(flag, start)
 		} else {
 			atEscape = next(escape, start)

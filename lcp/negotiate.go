@@ -46,7 +46,8 @@ func (n *negotiator) Reset() {
 		n.ours.Set(Options{Period: c.Period}.option(optQuality)) // as rounded on the wire
 	}
 	if !c.NoMagic {
-		if n.ours.Magic = magic; magic == 0 {
+		n.ours.Magic = magic
+		if magic == 0 {
 			n.ours.Magic = newMagic()
 		}
 	}
@@ -89,7 +90,8 @@ func (n *negotiator) Nak(hints []fsm.Option) error {
 		switch opt.Type {
 		case optMRU:
 			// We take any smaller frame anyway, and never a larger one.
-			if n.ours.MRU = defaultMRU; !n.cfg.NoMRU && minMRU <= hint.MRU && hint.MRU <= max(n.cfg.MRU, defaultMRU) {
+			n.ours.MRU = defaultMRU
+			if !n.cfg.NoMRU && minMRU <= hint.MRU && hint.MRU <= max(n.cfg.MRU, defaultMRU) {
 				n.ours.MRU = hint.MRU
 			}
 		case optACCM:
@@ -99,8 +101,10 @@ func (n *negotiator) Nak(hints []fsm.Option) error {
 				n.nextAuth(hint.Auth)
 			}
 		case optQuality:
-			if n.ours.LQR = asked.LQR && known; n.ours.LQR {
-				if n.ours.Period = hint.Period; hint.Period > 0 {
+			n.ours.LQR = asked.LQR && known
+			if n.ours.LQR {
+				n.ours.Period = hint.Period
+				if hint.Period > 0 {
 					n.ours.Period = max(hint.Period, minPeriod)
 				}
 			}
@@ -108,8 +112,10 @@ func (n *negotiator) Nak(hints []fsm.Option) error {
 			if asked.Magic == 0 {
 				break
 			}
-			if n.ours.Magic = newMagic(); known && hint.Magic == n.hintedMagic {
-				if n.loops++; n.loops >= loopLimit {
+			n.ours.Magic = newMagic()
+			if known && hint.Magic == n.hintedMagic {
+				n.loops++
+				if n.loops >= loopLimit {
 					return ErrLooped
 				}
 			}
@@ -165,7 +171,8 @@ const (
 func (n *negotiator) judge(opt fsm.Option) (hint Options, v verdict) {
 	c := n.cfg
 	if opt.Type == optAuth && len(c.Offer) == 0 {
-		if n.authRejects++; n.authRejects > 2 {
+		n.authRejects++
+		if n.authRejects > 2 {
 			c.Offer = c.Fallback
 		}
 	}

@@ -102,7 +102,8 @@ func (o Options) option(t uint8) fsm.Option {
 	case optACCM:
 		d = be.AppendUint32(d, o.ACCM)
 	case optAuth:
-		if d = be.AppendUint16(d, o.Auth.Protocol); o.Auth.Algorithm != 0 {
+		d = be.AppendUint16(d, o.Auth.Protocol)
+		if o.Auth.Algorithm != 0 {
 			d = append(d, o.Auth.Algorithm)
 		}
 	case optQuality:

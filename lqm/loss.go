@@ -62,7 +62,8 @@ func between(sent0, sent1 OutCounters, got0, got1 InCounters, maxFrame int) Loss
 	}
 	l.LQRsLost = l.LQRsSent - delta(got0.LQRs, got1.LQRs)
 	l.PacketsLost = l.PacketsSent - delta(got0.Packets, got1.Packets)
-	if l.Lapped = l.PacketsSent*int64(maxFrame) >= 1<<32; !l.Lapped {
+	l.Lapped = l.PacketsSent*int64(maxFrame) >= 1<<32
+	if !l.Lapped {
 		l.OctetsSent = delta(sent0.Octets, sent1.Octets)
 		l.OctetsLost = l.OctetsSent - delta(got0.Octets, got1.Octets)
 	}

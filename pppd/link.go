@@ -3,6 +3,9 @@
 //
 // It is portable, and knows nothing of ttys, TUN devices or routes. Package
 // daemon supplies those on Linux.
+//
+// To read the code, start at manager.go. The phases are in internal/session, and RFC 1333
+// §2.9 and §2.10 in internal/quality. A packet goes through internal/bundle, then internal/wire.
 package pppd
 
 import (

@@ -86,7 +86,7 @@ func (m *manager) tick(now time.Time) {
 	m.mtu.tick(now, m)
 	m.session.Settle(now)
 
-	if cause := m.watcher.Judge(now); cause != nil {
+	if cause := m.watcher.Tick(now); cause != nil {
 		m.session.HangUp(cause)
 	}
 	m.act(now)

@@ -34,7 +34,7 @@ func TestSoak(t *testing.T) {
 		}, nil
 		s.prepare = func(m *manager) {
 			m.wire.Tx.Packets, m.wire.Rx.Packets = math.MaxUint32-100-r.Uint64N(500), math.MaxUint32-100-r.Uint64N(500)
-			m.wire.Tx.Octets, m.wire.Rx.Octets = math.MaxUint32-1e5-r.Uint64N(1e5), math.MaxUint32-1e5-r.Uint64N(1e5)
+			m.wire.Tx.Octets, m.wire.Rx.Octets = math.MaxUint32-3e3-r.Uint64N(1e4), math.MaxUint32-3e3-r.Uint64N(1e4)
 			m.wire.Rx.Errors = math.MaxUint32 - r.Uint64N(20)
 		}
 

@@ -119,7 +119,8 @@ func (s *Sender) take(q *question, a arrival) (answer Packet, ok bool) {
 		q.fault = a.err
 		return Packet{}, false
 	case a.echo != nil:
-		if ok = q.echoedBy(*a.echo); ok {
+		ok = q.echoedBy(*a.echo)
+		if ok {
 			s.charge(a.size)
 		}
 		return *a.echo, ok

@@ -24,7 +24,8 @@ const maxSubnegotiation = 64
 // appendEscaped appends data with each IAC doubled.
 func appendEscaped(dst, data []byte) []byte {
 	for _, c := range data {
-		if dst = append(dst, c); c == telnetIAC {
+		dst = append(dst, c)
+		if c == telnetIAC {
 			dst = append(dst, c)
 		}
 	}
@@ -105,13 +106,15 @@ func (o *telnetOptions) answer(dst []byte, verb, option byte) []byte {
 	was := *state
 	switch {
 	case verb == telnetWont || verb == telnetDont:
-		if *state = optionOff; was == optionOn {
+		*state = optionOff
+		if was == optionOn {
 			return append(dst, telnetIAC, no, option)
 		}
 	case option != optionBinary && option != optionNoAhead && option != optionComPort:
 		return append(dst, telnetIAC, no, option)
 	default:
-		if *state = optionOn; was == optionOff {
+		*state = optionOn
+		if was == optionOff {
 			return append(dst, telnetIAC, yes, option)
 		}
 	}

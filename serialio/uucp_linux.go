@@ -86,7 +86,8 @@ func lockOwner(file string) (pid int, live bool) {
 	}
 	defer f.Close()
 	text, _ := io.ReadAll(io.LimitReader(f, 128))
-	if pid = parsePID(text); pid <= 0 {
+	pid = parsePID(text)
+	if pid <= 0 {
 		return 0, time.Since(info.ModTime()).Abs() < lockGrace
 	}
 	// Our own number may be left from an earlier run, as in a container. If we

@@ -39,7 +39,8 @@ any order. Times are seconds or RFC 3339. It may have been through a spreadsheet
 		Example: "  pppq analyze run.csv\n  pppq analyze run.csv far.csv --json | jq '.lost_packets[].seq'",
 		Args:    cobra.RangeArgs(1, 2),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			switch a.Order = ippm.Order(slices.Index(stream.Orders, order)); {
+			a.Order = ippm.Order(slices.Index(stream.Orders, order))
+			switch {
 			case a.Order < 0:
 				return exitWith(exitUsage, errors.New("--order must be message, byte or time"))
 			case a.GapsAreLost && a.Order != ippm.ByMessage:

@@ -30,7 +30,8 @@ func (f hostFlags) resolve(ctx context.Context, name string) (netip.Addr, error)
 		network, version = "ip6", "IPv6"
 	}
 	host, err := netip.ParseAddr(strings.Trim(name, "[]"))
-	if host = host.Unmap(); err == nil {
+	host = host.Unmap()
+	if err == nil {
 		if f.ipv4 && host.Is6() || f.ipv6 && host.Is4() {
 			return host, exitWith(exitUsage, fmt.Errorf("%v is not an %s address", host, version))
 		}

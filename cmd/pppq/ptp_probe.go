@@ -115,7 +115,8 @@ func (p *ptpProbe) run(cmd *cobra.Command, name string) error {
 	}
 	defer sender.Close()
 	sender.Local, sender.Interval, sender.Timeout = ptphost.Towards(host, p.speeds), p.interval, p.timeout
-	if p.watch = p.watch || p.count > 0; p.watch {
+	p.watch = p.watch || p.count > 0
+	if p.watch {
 		return p.keepAsking(cmd, sender, host)
 	}
 	status, err := p.ask(cmd, sender, host)
@@ -134,7 +135,8 @@ func (p *ptpProbe) keepAsking(cmd *cobra.Command, sender *ptpoverppp.Sender, hos
 		if ctx.Err() != nil {
 			break
 		}
-		if last = status; err != nil {
+		last = status
+		if err != nil {
 			_, _ = fmt.Fprintf(cmd.ErrOrStderr(), "%s  %v\n", time.Now().Format(time.TimeOnly), err)
 		}
 		if n == p.count {

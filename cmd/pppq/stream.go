@@ -258,7 +258,8 @@ func readStreamKey(path string) ([]byte, error) {
 	if len(key) > maxStreamKey {
 		return nil, fmt.Errorf("%s is over %d bytes; give a file that holds only the secret", path, maxStreamKey)
 	}
-	if key = bytes.TrimRight(bytes.TrimPrefix(key, []byte("\ufeff")), "\r\n"); err == nil && len(key) == 0 {
+	key = bytes.TrimRight(bytes.TrimPrefix(key, []byte("\ufeff")), "\r\n")
+	if err == nil && len(key) == 0 {
 		err = fmt.Errorf("%s is empty; put the same secret in it at both ends", path)
 	}
 	return key, err

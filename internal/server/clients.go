@@ -95,7 +95,8 @@ func (s *Server) admit(c *client) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_ = c.SetDeadline(time.Now().Add(socket.Timeout))
-	if s.clients = append(s.clients, c); s.closed {
+	s.clients = append(s.clients, c)
+	if s.closed {
 		_ = c.Close()
 	}
 }

@@ -23,7 +23,8 @@ func Resample(octets []byte, sent, sampled int) []byte {
 		if edge < ready || level(edge) == 1 || edge > 0 && level(edge-1) == 0 {
 			continue
 		}
-		if ready = edge + sampledBit/2; level(ready) == 1 {
+		ready = edge + sampledBit/2
+		if level(ready) == 1 {
 			continue
 		}
 		var octet byte
@@ -31,7 +32,8 @@ func Resample(octets []byte, sent, sampled int) []byte {
 			ready += sampledBit
 			octet |= level(ready) << bit
 		}
-		if ready += sampledBit; level(ready) == 1 {
+		ready += sampledBit
+		if level(ready) == 1 {
 			out = append(out, octet)
 		}
 	}

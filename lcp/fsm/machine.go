@@ -68,7 +68,8 @@ func (m *Machine) Tick(now time.Time) {
 	// Each Ack refills the Restart counter, so a peer that does nothing else
 	// needs a bound of its own.
 	if m.state == AckReceived {
-		if m.round.stalls++; m.round.stalls >= m.cfg.Limits.MaxConfigure {
+		m.round.stalls++
+		if m.round.stalls >= m.cfg.Limits.MaxConfigure {
 			ev, why = toMinus, ErrNoRequest
 		}
 	}
@@ -124,7 +125,8 @@ func (m *Machine) step(now time.Time, ev event, x exchange) {
 		m.cfg.Options.Reset()
 		m.round, m.err, m.farewell = round{}, nil, nil
 	}
-	if m.state = c.next; !m.state.timed() {
+	m.state = c.next
+	if !m.state.timed() {
 		m.deadline = time.Time{}
 	}
 	for a := tld; a <= tlf; a <<= 1 {
@@ -138,7 +140,8 @@ func (m *Machine) act(now time.Time, a action, x exchange) {
 	case tld:
 		layer.Down()
 	case irc:
-		if m.restarts = m.cfg.Limits.MaxConfigure; m.state == Closing || m.state == Stopping {
+		m.restarts = m.cfg.Limits.MaxConfigure
+		if m.state == Closing || m.state == Stopping {
 			m.restarts = m.cfg.Limits.MaxTerminate
 		}
 	case zrc:
@@ -221,7 +224,8 @@ func (m *Machine) Receive(now time.Time, p Packet) {
 func (m *Machine) ReceiveReject(now time.Time, catastrophic bool) {
 	ev := rxjPlus
 	if catastrophic {
-		if ev = rxjMinus; m.state >= RequestSent {
+		ev = rxjMinus
+		if m.state >= RequestSent {
 			m.err = ErrRejected
 		}
 	}

@@ -105,7 +105,8 @@ func (m *Machine) receiveRequest(now time.Time, x exchange) {
 		r.naksSent++
 	}
 	limits := m.cfg.Limits
-	if r.refusalsSent++; m.state.negotiating() && r.refusalsSent > limits.MaxFailure+2*limits.MaxConfigure {
+	r.refusalsSent++
+	if m.state.negotiating() && r.refusalsSent > limits.MaxFailure+2*limits.MaxConfigure {
 		m.giveUp(now, dispute(x.answer, false))
 	}
 }
@@ -148,7 +149,8 @@ func (m *Machine) receiveAnswer(now time.Time, x exchange) {
 	if len(opts) > 0 {
 		patience = max(patience, minNaksTaken)
 	}
-	if r.refusalsTaken++; err == nil && r.refusalsTaken > patience {
+	r.refusalsTaken++
+	if err == nil && r.refusalsTaken > patience {
 		err = dispute(x.got, true)
 	}
 	if err != nil {

@@ -146,7 +146,8 @@ func Analyze(packets []Packet, config Config) (Result, error) {
 	}
 	turns := make([]turn, len(packets))
 	for i, p := range packets {
-		switch turns[i] = (turn{p.Received, i}); {
+		turns[i] = (turn{p.Received, i})
+		switch {
 		case p.Received != NoTime:
 		case p.Sent == NoTime:
 			turns[i].at = math.MaxInt64

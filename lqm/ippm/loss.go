@@ -64,7 +64,8 @@ func (s *sample) lose(seq, n int64, sent time.Duration) {
 	}
 	s.distance.addTimes(1, n-1)
 	if s.run == 0 {
-		if s.periods++; s.periods > 1 {
+		s.periods++
+		if s.periods > 1 {
 			s.interPeriod.add(distance)
 		}
 	}

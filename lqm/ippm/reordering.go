@@ -135,7 +135,8 @@ func (r *reordering) report(result *Result) {
 	result.NReordering = []NReordering{}
 	var count int64
 	note := func(n, more int64) {
-		if count += more; count > 0 {
+		count += more
+		if count > 0 {
 			result.NReordering = append(result.NReordering, NReordering{N: n, Count: count, Degree: *ratio(count, r.runs.P)})
 		}
 	}

@@ -67,7 +67,8 @@ func CheckPoisson(sent []time.Duration, rate float64) *PoissonCheck {
 	}
 	var c PoissonCheck
 	for block := range slices.Chunk(intervals, blockLength) {
-		if slices.Sort(block); len(block) < minIntervals || block[0] <= 0 {
+		slices.Sort(block)
+		if len(block) < minIntervals || block[0] <= 0 {
 			continue
 		}
 		// With z = 1 - exp(-x), ln(1 - z) is just -x.

@@ -85,7 +85,8 @@ type delays struct {
 }
 
 func (d *delays) add(v time.Duration, keep bool) {
-	if d.count++; d.count == 1 {
+	d.count++
+	if d.count == 1 {
 		d.first, d.min, d.max = v, v, v
 	}
 	d.min, d.max = min(d.min, v), max(d.max, v)

@@ -97,7 +97,8 @@ func (w *window) insert(e *entry) (after int64, holder *entry) {
 	}
 	i := upTo(len(w.children)-1, e.key, func(i int) key { return w.children[i+1].first })
 	c := &w.children[i]
-	if after, holder = c.insert(e); holder != nil {
+	after, holder = c.insert(e)
+	if holder != nil {
 		return 0, holder
 	}
 	c.octets += e.octets()

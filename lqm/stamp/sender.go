@@ -142,7 +142,8 @@ func (r *run) stream(ctx context.Context) error {
 		if len(padding) >= tlvHeader {
 			putTLVHeader(padding, tlvPadding)
 		}
-		if r.await(ctx, at, nil); ctx.Err() != nil {
+		r.await(ctx, at, nil)
+		if ctx.Err() != nil {
 			break
 		}
 		if err := r.sendSample(packet, at); err != nil && len(r.answered) == 0 {
@@ -150,7 +151,8 @@ func (r *run) stream(ctx context.Context) error {
 		}
 	}
 	r.await(ctx, r.Duration, nil)
-	if r.session.Duration = r.Duration; ctx.Err() != nil {
+	r.session.Duration = r.Duration
+	if ctx.Err() != nil {
 		r.session.Duration = min(r.Duration, r.elapsed())
 	}
 	// A sender that fell behind gives its last packet the full time too.

@@ -35,7 +35,8 @@ func (e *envelope) readControl(control []byte) {
 	native := binary.NativeEndian
 	for len(control) > 0 {
 		header, data, rest, err := unix.ParseOneSocketControlMessage(control)
-		if control = rest; err != nil {
+		control = rest
+		if err != nil {
 			return
 		}
 		switch (option{header.Level, header.Type}) {

@@ -54,7 +54,8 @@ func parseOptions(args []string) (opts options, rest []string, err error) {
 	}
 	for len(args) > 0 && len(args[0]) > 1 && args[0][0] == '-' {
 		word := args[0]
-		if args = args[1:]; word == "--" {
+		args = args[1:]
+		if word == "--" {
 			break
 		}
 		letters := word[1:]

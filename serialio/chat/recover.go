@@ -86,7 +86,8 @@ func (m *modem) ask(s, answer string, wait time.Duration) bool {
 		}
 		m.err = err
 		m.inCall = m.frames.sawPPP(c) || m.inCall
-		if seen = appendBounded(seen, c, len(answer)); answer != "" && endsWith(seen, answer) {
+		seen = appendBounded(seen, c, len(answer))
+		if answer != "" && endsWith(seen, answer) {
 			return true
 		}
 	}

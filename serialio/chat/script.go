@@ -47,7 +47,8 @@ func readFile(path string) (string, error) {
 func splitScript(file, text string) (script, error) {
 	s, number := script{file: file}, 0
 	for line := range strings.SplitSeq(text, "\n") {
-		if number++; strings.HasPrefix(strings.TrimPrefix(line, "\ufeff"), "#") {
+		number++
+		if strings.HasPrefix(strings.TrimPrefix(line, "\ufeff"), "#") {
 			continue
 		}
 		line = textfile.TrimBlanks(strings.TrimRight(line, "\r"))
@@ -70,7 +71,8 @@ func splitScript(file, text string) (script, error) {
 // cutWord takes the first string off a line, or says why it cannot.
 func cutWord(line string) (w word, rest, fault string) {
 	if quote := line[0]; quote == '"' || quote == '\'' {
-		if w.text, rest, w.quoted = cutUnescaped(line[1:], quote); !w.quoted {
+		w.text, rest, w.quoted = cutUnescaped(line[1:], quote)
+		if !w.quoted {
 			return w, "", fmt.Sprintf("unterminated quote; close the %c on the same line", quote)
 		}
 	} else {

@@ -36,7 +36,8 @@ func (t *transcript) log(line string) {
 
 // complain shows a mistake to whoever made it, and not only to syslog.
 func (t *transcript) complain(line string) {
-	if t.log(line); !t.toStderr {
+	t.log(line)
+	if !t.toStderr {
 		t.print("chat: " + line + "\n")
 	}
 }

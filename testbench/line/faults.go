@@ -78,7 +78,8 @@ func (f *faults) apply(out *bytes.Buffer, p []byte, when pace) {
 // nextRun measures the flags, or the part of a frame, at the start of p. Flags
 // are never dropped with a frame, as its neighbours may share them.
 func (f *faults) nextRun(p []byte) (n int, dropped bool) {
-	if n = leadingFlags(p); n > 0 {
+	n = leadingFlags(p)
+	if n > 0 {
 		f.afterFlag, f.toDrop = true, 0
 		return n, false
 	}
@@ -87,7 +88,8 @@ func (f *faults) nextRun(p []byte) (n int, dropped bool) {
 		f.toDrop = maxEscapedFrame
 	}
 	f.afterFlag = false
-	if n = bytes.IndexByte(p, flag); n < 0 {
+	n = bytes.IndexByte(p, flag)
+	if n < 0 {
 		n = len(p)
 	}
 	if f.toDrop == 0 {

@@ -143,7 +143,8 @@ func (s *chapServer) judge(now time.Time, c *challenge, value []byte, name strin
 		err = verdict(known, right)
 	}
 	s.next = time.Time{}
-	if s.finish(err); err != nil {
+	s.finish(err)
+	if err != nil {
 		return fsm.Packet{Code: Failure, ID: c.id, Data: []byte(s.algorithm.failure())}
 	}
 	if s.cfg.Rechallenge > 0 {

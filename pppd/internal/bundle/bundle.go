@@ -3,6 +3,9 @@
 //
 //	Host -> queue -> gate -> TCP -> VJ -> CCP -> line -> CCP -> VJ -> TCP -> gate -> Host
 //
+// The gate drops the packets of a protocol that is closed or held. TCP stands for the
+// clamping of its window and segment size, and the line for repair and the wire.
+//
 // outbound.go and inbound.go follow a packet through those stages. A Bundle holds
 // no state of a line, so that it can one day have several (RFC 1990). It does no
 // I/O, and takes the time as an argument.
@@ -137,7 +140,7 @@ type Bundle struct {
 	Watcher Watcher
 	Gauge   Gauge
 
-	// Repaired says that the line is. Packet size then hardly matters, and the peer keeps
+	// Repaired means that repair is running. Packet size then hardly matters, and the peer keeps
 	// its own queue short, so TCP is left alone.
 	Repaired bool
 

@@ -7,7 +7,7 @@ import (
 )
 
 // Receive takes a packet from the line, expands it, and hands it to its protocol.
-// For IP, that leads to gateIn.
+// For IP, that is network.receive, which leads to gateIn.
 func (b *Bundle) Receive(now time.Time, number hdlc.Protocol, info []byte) {
 	b.now = now
 	number, info, ok := b.compression.expand(number, info)

@@ -136,8 +136,8 @@ func (p *Protocol) Compress(now time.Time, protocol hdlc.Protocol, info []byte) 
 	if p.deflater == nil || !compressible(protocol) {
 		return protocol, info, false
 	}
-	way, fresh := p.sending.next(now, isDatagram(protocol, info))
-	if way == notAtAll || way == alone && len(info) < leastSaving {
+	mode, fresh := p.sending.next(now, isDatagram(protocol, info))
+	if mode == notAtAll || mode == alone && len(info) < leastSaving {
 		return protocol, info, false
 	}
 	switch {
@@ -147,7 +147,7 @@ func (p *Protocol) Compress(now time.Time, protocol hdlc.Protocol, info []byte) 
 		p.deflater.forget()
 	}
 	packet := p.deflater.compress(protocol, info)
-	if way == alone && (packet == nil || len(info)-len(packet) < leastSaving) {
+	if mode == alone && (packet == nil || len(info)-len(packet) < leastSaving) {
 		return protocol, info, false
 	}
 	if fresh {

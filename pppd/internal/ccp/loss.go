@@ -45,23 +45,23 @@ func isDatagram(protocol hdlc.Protocol, packet []byte) bool {
 	return len(packet) > ipv4Protocol && (protocol == hdlc.IPv4 && packet[ipv4Protocol] != tcp || protocol == hdlc.IPv6 && packet[ipv6NextHeader] != tcp)
 }
 
-// A way is how a packet is compressed.
-type way uint8
+// A mode is how a packet is compressed.
+type mode uint8
 
 const (
-	withHistory way = iota
+	withHistory mode = iota
 	alone
 	notAtAll
 )
 
-// sendPolicy chooses the way in which to compress our packets.
+// sendPolicy chooses the mode in which to compress our packets.
 type sendPolicy struct {
 	credit int
 	// datagrams rises by packetsPerDatagram for each datagram, and falls by one for
 	// each packet.
 	datagrams int
-	way       way
-	since     time.Time // the way last changed
+	mode      mode
+	since     time.Time // the mode last changed
 	apart     int       // how many more packets must refer to no other
 	// sentAt is when the latest compressed packets were sent, and sent how many have
 	// been since the last reset.
@@ -72,8 +72,8 @@ type sendPolicy struct {
 	strictPeer bool
 }
 
-// next returns the way for the next packet, and whether it must start a history.
-func (s *sendPolicy) next(now time.Time, datagram bool) (_ way, fresh bool) {
+// next returns the mode for the next packet, and whether it must start a history.
+func (s *sendPolicy) next(now time.Time, datagram bool) (_ mode, fresh bool) {
 	s.datagrams = max(0, s.datagrams-1)
 	if datagram {
 		s.datagrams = min(s.datagrams+packetsPerDatagram, 2*datagramMemory)
@@ -83,19 +83,19 @@ func (s *sendPolicy) next(now time.Time, datagram bool) (_ way, fresh bool) {
 		earned = tcpCredit
 	}
 	s.credit = min(s.credit+earned, mostCredit)
-	was := s.way
+	was := s.mode
 	switch {
 	case s.credit >= 0:
-		s.way = withHistory
+		s.mode = withHistory
 	case s.strictPeer:
-		s.way = notAtAll
+		s.mode = notAtAll
 	default:
-		s.way = alone
+		s.mode = alone
 	}
-	if s.way != was {
+	if s.mode != was {
 		s.since, s.apart = now, apartPackets
 	}
-	return s.way, s.way == alone || s.way != was
+	return s.mode, s.mode == alone || s.mode != was
 }
 
 // standsApart reports whether the next packet of a history must refer to no other.
@@ -106,7 +106,7 @@ func (s *sendPolicy) standsApart() bool {
 
 func (s *sendPolicy) noteCompressed(now time.Time) {
 	s.strikes = max(0, s.strikes-1)
-	if s.way == withHistory {
+	if s.mode == withHistory {
 		s.sentAt[s.sent%len(s.sentAt)] = now
 		s.sent++
 	}
@@ -118,7 +118,7 @@ func (s *sendPolicy) noteReset() { s.sent = 0 }
 // one that showed it the gap, and those that have been sent since.
 func (s *sendPolicy) noteResetRequest(now time.Time, roundTrip time.Duration) (dropped uint64) {
 	settled := now.Sub(s.since) > 2*(roundTrip+resetWait)
-	if s.way == alone && settled {
+	if s.mode == alone && settled {
 		s.strikes += packetsPerStrike
 		s.strictPeer = s.strikes > (mostStrikes-1)*packetsPerStrike
 		return 1

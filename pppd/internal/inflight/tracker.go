@@ -14,8 +14,8 @@ type Request[T any] struct {
 	ID uint32
 	// Note is whatever the sender wants back with the answer.
 	Note T
-	// Charged means that a period has already failed for its silence.
-	Charged bool
+	// Judged means that a period has already failed for its silence.
+	Judged bool
 
 	passedOver time.Time // when the peer last spoke without having seen it
 	overtaken  bool      // a later request was answered
@@ -148,10 +148,10 @@ func (t *Tracker[T]) Missed() (n int, since time.Time) {
 	return n, since
 }
 
-// Charge notes that a period has failed for the silence of all pending requests.
-func (t *Tracker[T]) Charge() {
+// MarkJudged notes that a period has failed for the silence of all pending requests.
+func (t *Tracker[T]) MarkJudged() {
 	for i := range t.pending {
-		t.pending[i].Charged = true
+		t.pending[i].Judged = true
 	}
 }
 

@@ -204,7 +204,8 @@ func (o *Options) Dispute() error {
 func (o *Options) Addresses() (local, remote netip.Addr, err error) {
 	o.local = cmp.Or(o.local, o.cfg.Fallback)
 	// Some modems claim the very address that they give us.
-	if remote = o.claimed; !remote.IsValid() || remote == o.local {
+	remote = o.claimed
+	if !remote.IsValid() || remote == o.local {
 		remote = o.cfg.Remote
 	}
 	switch {

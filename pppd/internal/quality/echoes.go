@@ -160,7 +160,7 @@ func (e *echoes) lost(r inflight.Request[echoNote]) {
 		return // the peer may not have been listening yet
 	}
 	e.tally.count(func(f *Figures) { f.Echoes.Sent++; f.Echoes.Lost++ })
-	if r.Charged {
+	if r.Judged {
 		return
 	}
 	_, noisy := e.totals.Noise.BitErrorRate()

@@ -6,8 +6,9 @@ import (
 	"pppq/lqm"
 )
 
-// The judge turns each period's evidence into its outcome (RFC 1333 §2.9). It is
-// pure: it knows no clock, and sends nothing.
+// The judge turns each period's evidence into its outcome. It is pure: it knows no
+// clock, and sends nothing. RFC 1333 leaves this to us; for the failure detection of its
+// §2.9, see Meter.silence and prober.extraReportAt.
 //
 // The model: each series has an excess, the packets that it has lost beyond the
 // limit. A lost packet adds one, each packet sent takes off the limit, and the
@@ -60,7 +61,7 @@ type evidence struct {
 	samples samples
 	// fault, if set, fails the period whatever the samples say, as silence does.
 	fault *Fault
-	// measured means that some source spoke for the whole way, in this period.
+	// measured means that some source measured the path in this period.
 	measured bool
 	// overdue means that an answer is missing, so the samples are not complete.
 	overdue bool
@@ -242,7 +243,7 @@ func (j *judge) shortfall(r rules, s series, soFar *samples) float64 {
 		return math.Inf(-1)
 	}
 	credit := func(s series) float64 { return j.accounts[s].creditWith(soFar[s], r.limit(s)) }
-	return j.creditPerSuccess(r, s) - max(credit(s), min(credit(standIns[s][0]), credit(standIns[s][1]))) - epsilon
+	return j.creditPerSuccess(r, s) - max(credit(s), min(credit(substitutes[s][0]), credit(substitutes[s][1]))) - epsilon
 }
 
 // spendCredit reports whether a bad link has earned a success, and takes its price.
@@ -253,7 +254,7 @@ func (j *judge) spendCredit(r rules, fresh samples) bool {
 		price[s] = max(price[s], leastPerSuccess)
 		if j.mustRecover(s) {
 			need := j.creditPerSuccess(r, s)
-			for _, payer := range [...]series{s, standIns[s][0], standIns[s][1]} {
+			for _, payer := range [...]series{s, substitutes[s][0], substitutes[s][1]} {
 				price[payer] = max(price[payer], need)
 			}
 		}

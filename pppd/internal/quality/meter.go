@@ -263,10 +263,10 @@ func (m *Meter) Received(f hdlc.Frame) (ours bool) {
 
 // Report takes a report from the peer, and what the Monitor made of it.
 func (m *Meter) Report(now time.Time, r lqm.Report, iv lqm.Interval) {
-	if iv.In != nil && !m.reports.in.charged {
+	if iv.In != nil && !m.reports.in.judged {
 		m.totals.Noise.in.addReported(*iv.In)
 	}
-	if iv.Out != nil && !m.reports.out.charged {
+	if iv.Out != nil && !m.reports.out.judged {
 		m.totals.Noise.out.addReported(*iv.Out)
 	}
 	m.reports.receive(now, r, iv, m.frameSize()+hdlc.Overhead, &m.tally)

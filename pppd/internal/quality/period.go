@@ -36,7 +36,7 @@ func (m *Meter) endPeriod(now time.Time) *Period {
 	e := m.gather(now, p)
 	p.Outcome, p.Fault = m.judge.endPeriod(m.rules(), e)
 	if p.Fault != nil {
-		m.charge(p.Fault)
+		m.markJudged(p.Fault)
 	}
 	if p.Echoes.Sent > p.Echoes.Lost {
 		m.reports.noteAbsence()
@@ -61,7 +61,7 @@ func (m *Meter) gather(now time.Time, p *Period) evidence {
 		m.gatherRepaired(now, p, &e)
 		return e
 	}
-	e.overdue = e.overdue || p.overdueEchoes > 0 || m.reports.active() && m.reports.unnamed > 0
+	e.overdue = e.overdue || p.overdueEchoes > 0 || m.reports.active() && m.reports.unacknowledged > 0
 	if e.fault == nil {
 		e.fault = m.silence(now, p, provenBeyond)
 	}
@@ -152,18 +152,18 @@ func (m *Meter) pingsSilent(now time.Time, p *Period) bool {
 	return missed >= silentAfter && now.Sub(since) >= p.Duration/2 && m.pinger.allMissed()
 }
 
-// charge makes sure that no later period fails for the same loss, and tells an
+// markJudged makes sure that no later period fails for the same loss, and tells an
 // overflow from other loss.
-func (m *Meter) charge(f *Fault) {
+func (m *Meter) markJudged(f *Fault) {
 	if f.Kind == Silence || f.Kind == Unregistered {
-		m.pinger.charge()
+		m.pinger.markJudged()
 	}
 	if f.Kind == Silence && f.Direction != Beyond {
-		m.echoes.pending.Charge()
+		m.echoes.pending.MarkJudged()
 	}
 	// The next report covers what the echoes have just been judged by.
 	if f.Kind == Silence && f.Direction != Beyond || f.Direction == RoundTrip {
-		m.reports.charge()
+		m.reports.markJudged()
 	}
 	if (f.Kind == Damage || f.Kind == Loss) && f.Direction != Beyond && m.totals.Noise.overflows() {
 		f.Kind = Overflow

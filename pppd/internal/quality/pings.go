@@ -130,7 +130,7 @@ func (p *pinger) receive(now time.Time, packet []byte) bool {
 
 func (p *pinger) lost(r inflight.Request[struct{}]) {
 	p.tally.count(func(f *Figures) { f.Pings.Sent++; f.Pings.Lost++ })
-	if !r.Charged && (len(p.hosts) == 1 || p.now.Sub(r.Sent) < staleAfter) {
+	if !r.Judged && (len(p.hosts) == 1 || p.now.Sub(r.Sent) < staleAfter) {
 		p.tally.samples[pings].add(sample{sent: 1, lost: 1})
 	}
 }
@@ -168,10 +168,10 @@ func (p *pinger) waiting() (n int) {
 	return n
 }
 
-// charge notes that a period has failed for the silence of all pending pings.
-func (p *pinger) charge() {
+// markJudged notes that a period has failed for the silence of all pending pings.
+func (p *pinger) markJudged() {
 	for _, h := range p.hosts {
-		h.pending.Charge()
+		h.pending.MarkJudged()
 	}
 }
 

@@ -40,7 +40,7 @@ const (
 
 // The prober decides which probes to send, and when. The judge says what is in
 // doubt, the sources what they can tell without a probe, and the budget what can be
-// afforded. Only the period's own echo and the keep-alive's go whatever it says.
+// afforded. Only the period's own echo and the keep-alive's go even when the budget is spent.
 type prober struct {
 	m      *Meter
 	budget budget
@@ -118,8 +118,8 @@ func (p *prober) hasRoomForEcho(now time.Time) bool {
 	return p.mayEcho(now) && !pending.Full() && (p.bareSent == 0 || pending.Unanswered() < maxUnanswered)
 }
 
-// steering reports whether echoes can tell the pace at which to send.
-func (p *prober) steering(now time.Time) bool {
+// pacesByEchoes reports whether echoes can tell the pace at which to send.
+func (p *prober) pacesByEchoes(now time.Time) bool {
 	m := p.m
 	return !m.cfg.Unpaced && !m.repaired && m.echoes.answered && p.mayEcho(now)
 }
@@ -134,7 +134,7 @@ func (p *prober) ownEchoDue() bool {
 
 func (p *prober) pacingEchoDue(now time.Time) bool {
 	size := float64(p.m.echoes.bareSize())
-	if !p.steering(now) || p.budget.pacing < size || !p.m.wire.Pacer.WantsEcho(now) {
+	if !p.pacesByEchoes(now) || p.budget.pacing < size || !p.m.wire.Pacer.WantsEcho(now) {
 		return false
 	}
 	p.budget.pacing -= size
@@ -167,7 +167,7 @@ func (p *prober) wantsBareEchoes() bool {
 	case j.bad:
 		wanted := p.shortfall(inPackets, outPackets, bareEchoes) > float64(m.echoes.pending.Waiting())
 		return wanted && !j.hasFailed(m.rules(), bareEchoes, soFar)
-	case m.reports.active() && m.reports.unnamed+btoi(m.reports.late) > 0:
+	case m.reports.active() && m.reports.unacknowledged+btoi(m.reports.late) > 0:
 		return p.bareSent < deadAfter // enough to tell a lost report from a dead line
 	case m.judgesByReports() && min(m.wire.Tx.Packets-m.tx.Packets, m.wire.Rx.Packets-m.rx.Packets) >= mostPerPeriod:
 		return false // the traffic is sample enough
@@ -259,15 +259,15 @@ func (p *prober) wantsPaddedToRecover() bool {
 	return !m.judgesByReports() || p.budget.load != busy || m.dataFrames() < 1
 }
 
-// extraReportAt is when a report would help before its time, or zero (RFC 1333
-// §2.9). While a loss is in doubt, extra reports draw fresh figures from the peer.
+// extraReportAt is when a report would help before its time, or zero
+// (RFC 1333 §2.9). While a loss is in doubt, extra reports draw fresh figures from the peer.
 // On a bad link they help only if outbound still works.
 func (p *prober) extraReportAt() time.Time {
 	m, r := p.m, &p.m.reports
 	if !r.active() || p.extraReportQueued || m.repaired {
 		return time.Time{}
 	}
-	helps := r.unnamed < silentAfter && (r.late || r.unnamed > 0 || p.inDoubt(inPackets, outPackets))
+	helps := r.unacknowledged < silentAfter && (r.late || r.unacknowledged > 0 || p.inDoubt(inPackets, outPackets))
 	if m.judge.bad {
 		helps = m.memory.lastFault != nil && m.memory.lastFault.Direction == In
 	}

@@ -21,10 +21,10 @@ type reports struct {
 	last  time.Time // the arrival of the latest report
 	// pace is the longest gap to expect between two. A peer may keep a slower pace
 	// than it promised: its counters then show that nothing was lost.
-	pace    time.Duration
-	late    bool // the next is overdue
-	unnamed int  // of ours, those that the latest should have named
-	in, out reported
+	pace           time.Duration
+	late           bool // the next is overdue
+	unacknowledged int  // our reports that the peer's latest LastOutLQRs should have covered
+	in, out        reported
 
 	latePeriods int // in a row, with echo replies but no report
 	absent      bool
@@ -32,8 +32,8 @@ type reports struct {
 
 // reported is what the source remembers of one direction.
 type reported struct {
-	// charged means that a period has failed for the present gap in its figures.
-	charged bool
+	// judged means that a period has failed for the present gap in its figures.
+	judged bool
 	// gain is packets received beyond those sent, not yet set against a loss. Peers
 	// that report live counters show such gains. It is at most the most that one
 	// interval has carried, so that a peer that counts too many cannot hide loss.
@@ -53,7 +53,7 @@ func (r *reports) receive(now time.Time, report lqm.Report, iv lqm.Interval, fra
 	if iv.In != nil {
 		t.count(func(f *Figures) { f.In = sum(f.In, *iv.In) })
 		r.in.sample(*iv.In, frameSize, &t.samples[inPackets], &t.samples[inOctets])
-		if iv.In.LQRsLost == 0 && !r.in.charged {
+		if iv.In.LQRsLost == 0 && !r.in.judged {
 			r.notePace(now.Sub(r.last))
 		}
 	}
@@ -67,10 +67,10 @@ func (r *reports) receive(now time.Time, report lqm.Report, iv lqm.Interval, fra
 		r.out.sample(*iv.Out, frameSize, &t.samples[outPackets], &t.samples[outOctets])
 	}
 	// The gap in the outbound figures ends with a report that was sent after the failure.
-	r.in.charged, r.out.charged = false, r.out.charged && (!known || ours.Charged || iv.Out == nil)
+	r.in.judged, r.out.judged = false, r.out.judged && (!known || ours.Judged || iv.Out == nil)
 
 	r.ours.Tick(now)
-	r.unnamed, _ = r.ours.Missed()
+	r.unacknowledged, _ = r.ours.Missed()
 	r.heard, r.last, r.late = true, now, false
 	r.latePeriods, r.absent = 0, false
 }
@@ -90,7 +90,7 @@ func sum(total *lqm.Loss, l lqm.Loss) *lqm.Loss {
 
 // sample adds an interval to a direction's two series.
 func (d *reported) sample(l lqm.Loss, frameSize int, packets, octets *sample) {
-	if d.charged {
+	if d.judged {
 		return
 	}
 	d.peak = max(d.peak, l.PacketsSent-l.PacketsLost)
@@ -113,10 +113,10 @@ func (d *reported) sample(l lqm.Loss, frameSize int, packets, octets *sample) {
 	octets.add(sample{sent: float64(l.OctetsSent) / unit, lost: s.lost * weight, damaged: s.damaged * weight, discarded: s.discarded * weight})
 }
 
-// charge notes that a period has failed for what the next reports will tell.
-func (r *reports) charge() {
-	r.in.charged, r.out.charged = true, true
-	r.ours.Charge()
+// markJudged notes that a period has failed for what the next reports will tell.
+func (r *reports) markJudged() {
+	r.in.judged, r.out.judged = true, true
+	r.ours.MarkJudged()
 }
 
 // lateAt is when the peer's next report is overdue.
@@ -129,8 +129,8 @@ func (r *reports) lateAt() time.Time {
 func (r *reports) silent(now time.Time, packetsReceived uint64) bool {
 	r.ours.Tick(now)
 	missed, _ := r.ours.Missed()
-	r.unnamed = min(r.unnamed, missed) // an echo may have got through since
-	return r.unnamed >= silentAfter || r.late && missed >= silentAfter && packetsReceived == 0
+	r.unacknowledged = min(r.unacknowledged, missed) // an echo may have got through since
+	return r.unacknowledged >= silentAfter || r.late && missed >= silentAfter && packetsReceived == 0
 }
 
 // noteAbsence takes each period in which an echo was answered.
@@ -141,6 +141,6 @@ func (r *reports) noteAbsence() {
 	r.latePeriods++
 	r.absent = r.latePeriods >= stoppedReportingAfter || !r.heard && r.latePeriods >= neverReportedAfter
 	if r.absent {
-		r.unnamed = 0
+		r.unacknowledged = 0
 	}
 }

@@ -22,9 +22,9 @@ var seriesDirections = [seriesCount]Direction{In, Out, In, Out, RoundTrip, Round
 // bySize reports whether the series tells of large frames.
 func (s series) bySize() bool { return s == inOctets || s == outOctets || s == paddedEchoes }
 
-// standIns are the two series whose good records, together, can speak for each series.
+// substitutes are the two series whose good records, together, can speak for each series.
 // A round trip crosses the line both ways, and the two ways make a round trip.
-var standIns = [seriesCount][2]series{
+var substitutes = [seriesCount][2]series{
 	inPackets: {bareEchoes, bareEchoes}, outPackets: {bareEchoes, bareEchoes}, bareEchoes: {inPackets, outPackets},
 	inOctets: {paddedEchoes, paddedEchoes}, outOctets: {paddedEchoes, paddedEchoes}, paddedEchoes: {inOctets, outOctets},
 	pings: {pings, pings},

@@ -8,7 +8,7 @@ import (
 )
 
 // Verdict is the judgement of a line (RFC 1333 §2.10). Each call starts from a copy
-// of the one that the call before it left, and applies its own rules.
+// of the one that the call before it left, and applies its own rules. K out of N is lqm.KOfN.
 type Verdict struct {
 	Quality lqm.Quality
 	kOfN    lqm.KOfN
@@ -31,8 +31,8 @@ type memory struct {
 // recoverRule defaults to N successes in a row.
 func (c *Config) recoverRule() lqm.Rule { return cmp.Or(c.Recover, lqm.Rule{K: c.Stay.N, N: c.Stay.N}) }
 
-// judge gives the policy one more period.
-func (v *Verdict) judge(c *Config, p *Period) {
+// addPeriod gives the policy one more period.
+func (v *Verdict) addPeriod(c *Config, p *Period) {
 	period := lqm.Period{Duration: p.Duration, Outcome: p.Outcome, RoundTrips: p.Echoes}
 	if p.In != nil {
 		period.In = *p.In

@@ -136,7 +136,7 @@ func (w *Watcher) Open(now time.Time) {
 // Close stops the measuring, as LCP leaves the Opened state.
 func (w *Watcher) Close() {
 	w.verdict.memory.judge, w.suspectsLargeEcho = w.meter.judge, w.meter.diedOnLargeEcho()
-	w.meter, w.wire.Meter, w.wire.Steered = nil, nil, false
+	w.meter, w.wire.Meter, w.wire.PacedByEchoes = nil, nil, false
 }
 
 // End records the end of the call. It returns the cause, with any advice of its own
@@ -198,9 +198,9 @@ func (w *Watcher) Update(now time.Time, settings *Settings, o Outside) {
 // Effects is what the action calls for at present.
 func (w *Watcher) Effects() Effects { return w.cfg.Action.Effects(w.verdict.Quality) }
 
-// Judge ends the period, if it is over. If the action is then to hang up, it
+// Tick ends the period, if it is over. If the action is then to hang up, it
 // returns the cause.
-func (w *Watcher) Judge(now time.Time) (hangUp *explain.Cause) {
+func (w *Watcher) Tick(now time.Time) (hangUp *explain.Cause) {
 	for w.meter != nil && hangUp == nil {
 		if source := w.meter.source(); source != w.source {
 			w.source = source
@@ -230,7 +230,7 @@ func (w *Watcher) Judge(now time.Time) (hangUp *explain.Cause) {
 // of verdict, if there is one.
 func (w *Watcher) applyPolicy(now time.Time, p *Period) (change string) {
 	before := w.verdict.Quality
-	w.verdict.judge(&w.cfg, p)
+	w.verdict.addPeriod(&w.cfg, p)
 	after := w.verdict.Quality
 	if p.Fault != nil {
 		w.verdict.memory.lastFault = p.Fault
@@ -277,11 +277,11 @@ func (w *Watcher) record(now time.Time, kind control.Kind, text string, p *contr
 func (w *Watcher) Probe(now time.Time, keepAlive bool) {
 	if w.meter != nil {
 		w.meter.prober.probe(now, keepAlive)
-		w.wire.Steered = w.meter.prober.steering(now)
+		w.wire.PacedByEchoes = w.meter.prober.pacesByEchoes(now)
 	}
 }
 
-// Deadline is when Judge and Probe are next needed, or zero.
+// Deadline is when Tick and Probe are next needed, or zero.
 func (w *Watcher) Deadline() time.Time {
 	if w.meter == nil {
 		return time.Time{}

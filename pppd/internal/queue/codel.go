@@ -51,7 +51,8 @@ func (c *codel) condemns(now time.Time, waited time.Duration, behind int, l law)
 	case !c.dropping && now.Sub(c.aboveSince) >= l.interval:
 		// Resume at the rate that last controlled the queue, if that was recent.
 		recent := c.count - c.lastCount
-		if c.count = 1; recent > 1 && now.Sub(c.nextDrop) < 16*l.interval {
+		c.count = 1
+		if recent > 1 && now.Sub(c.nextDrop) < 16*l.interval {
 			c.count = recent
 		}
 		c.dropping, c.lastCount, c.nextDrop = true, c.count, now

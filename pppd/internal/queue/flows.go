@@ -103,7 +103,8 @@ func (q *Flows) Push(now time.Time, protocol uint16, data []byte) bool {
 	default:
 	}
 
-	if q.n++; q.n <= q.limit {
+	q.n++
+	if q.n <= q.limit {
 		return true
 	}
 	for i := range q.flows {
@@ -177,7 +178,8 @@ func (q *Flows) Pop(now time.Time) (Packet, bool) {
 		}
 		// An empty new flow passes through the old list, or it could starve that.
 		*list = slices.Delete(*list, 0, 1)
-		if f.listed = spent || list == &q.new; f.listed {
+		f.listed = spent || list == &q.new
+		if f.listed {
 			q.old = append(q.old, f)
 		}
 	}

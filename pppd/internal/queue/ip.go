@@ -61,7 +61,8 @@ func markCongestion(p []byte) bool {
 	if p[1]&field == 0 {
 		return false
 	}
-	if p[1] |= field; v4 {
+	p[1] |= field
+	if v4 {
 		inet.SealIPv4(p[:n])
 	}
 	return true

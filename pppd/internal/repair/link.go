@@ -124,7 +124,8 @@ func (l *Link) Next(now time.Time) (info []byte, ok bool) {
 
 	blocked := l.flight.count() >= maxInFlight || l.flight.octets >= l.pacer.window(l.ackDelay())
 	if !blocked && !l.paced {
-		if info, ok = l.fragment(now); ok {
+		info, ok = l.fragment(now)
+		if ok {
 			l.polls, l.tailPolled = 0, false
 			l.pollAt = now.Add(lineTime(len(info), l.pacer.rate) + l.ackDelay() + l.answerTime(now))
 			return info, true
@@ -151,7 +152,8 @@ func (l *Link) nextInTurn(now time.Time) (info []byte, ok bool) {
 		return l.skip(), true
 	}
 	if t.hasRoom() && l.flight.count() < maxInFlight {
-		if info, ok = l.fragment(now); ok {
+		info, ok = l.fragment(now)
+		if ok {
 			t.fragments++
 			return info, true
 		}

@@ -25,7 +25,8 @@ func (g *Gate) Next(p []byte, open bool) (piece []byte, framed bool, rest []byte
 	}
 	if open || g.inFrame {
 		end := bytes.IndexByte(p, flag)
-		if g.inFrame = end < 0; g.inFrame {
+		g.inFrame = end < 0
+		if g.inFrame {
 			return p, true, nil
 		}
 		return p[:end+1], true, p[end+1:]

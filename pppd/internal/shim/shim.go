@@ -226,7 +226,7 @@ func (s *shim) tick() {
 		// learn that it has gone.
 		s.hangUp(&explain.Cause{Reason: explain.Hangup, Text: "The line has taken nothing for a minute", Advice: "check CTS and the flow control"})
 	}
-	if cause := s.watcher.Judge(s.now); cause != nil {
+	if cause := s.watcher.Tick(s.now); cause != nil {
 		s.hangUp(cause)
 	}
 	sendEcho, dead := s.keepAlive.Tick(s.now, s.watcher.DataReceived(), s.cfg.Wire.Log)

@@ -91,7 +91,8 @@ func (c *Compressor) slotFor(h header) (_ *slot, known bool) {
 		return s.last != nil && bytes.Equal(s.last[ipAddresses:minHeader], h[ipAddresses:minHeader]) &&
 			bytes.Equal(s.last.tcp()[:tcpSeq], h.tcp()[:tcpSeq])
 	})
-	if known = i >= 0; !known {
+	known = i >= 0
+	if !known {
 		i = len(c.slots) - 1
 	}
 	s := c.slots[i]
@@ -120,7 +121,8 @@ func (c *Compressor) encode(s *slot, h header) bool {
 	c.out = append(c.out, tcp[tcpChecksum:tcpUrgent]...)
 	bare := len(c.out)
 	add := func(bit byte, n uint16) {
-		if mask |= bit; n == 0 || n > math.MaxUint8 {
+		mask |= bit
+		if n == 0 || n > math.MaxUint8 {
 			c.out = be.AppendUint16(append(c.out, 0), n)
 		} else {
 			c.out = append(c.out, byte(n))

@@ -98,7 +98,8 @@ func applyChanges(h header, mask byte, c *cursor) {
 	add16 := func(field []byte, n uint16) { be.PutUint16(field, be.Uint16(field)+n) }
 
 	tcp[tcpChecksum], tcp[tcpChecksum+1] = c.octet(), c.octet()
-	if tcp[tcpFlags] &^= psh; mask&push != 0 {
+	tcp[tcpFlags] &^= psh
+	if mask&push != 0 {
 		tcp[tcpFlags] |= psh
 	}
 	switch mask & deltas {
@@ -108,7 +109,8 @@ func applyChanges(h header, mask byte, c *cursor) {
 	case oneWayData:
 		add32(tcp[tcpSeq:], h.payload())
 	default:
-		if tcp[tcpFlags] &^= urg; mask&newUrgent != 0 {
+		tcp[tcpFlags] &^= urg
+		if mask&newUrgent != 0 {
 			tcp[tcpFlags] |= urg
 			be.PutUint16(tcp[tcpUrgent:], c.number())
 		}

@@ -74,7 +74,8 @@ func (o *Options) Nak(hints []fsm.Option) error {
 	hint, rest := split(hints)
 	if hint != nil && o.Receive.Slots > 0 {
 		asked := o.Receive
-		if o.Receive = o.within(parse(*hint)); o.Receive == asked {
+		o.Receive = o.within(parse(*hint))
+		if o.Receive == asked {
 			o.Receive = Params{} // it wants what we cannot give
 		}
 	}
@@ -88,7 +89,8 @@ func (o *Options) Nak(hints []fsm.Option) error {
 func (o *Options) Reject(refused []fsm.Option) error {
 	ours, rest := split(refused)
 	if ours != nil {
-		if o.Receive = (Params{}); len(rest) == 0 {
+		o.Receive = (Params{})
+		if len(rest) == 0 {
 			return nil
 		}
 	}
@@ -112,7 +114,8 @@ func (o *Options) Judge(request []fsm.Option) (nak, reject []fsm.Option) {
 // Accept implements fsm.Options.
 func (o *Options) Accept(request []fsm.Option) {
 	theirs, rest := split(request)
-	if o.Send = (Params{}); theirs != nil {
+	o.Send = (Params{})
+	if theirs != nil {
 		o.Send = o.within(parse(*theirs))
 	}
 	o.Options.Accept(rest)

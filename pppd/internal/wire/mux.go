@@ -48,7 +48,7 @@ func (w *Wire) next(now time.Time) (Packet, bool) {
 	if !m.clear {
 		return Packet{}, false
 	}
-	hasRoom := w.Scheduler.Paces() || !w.Pacer.RoomAt(w.Steered).After(now)
+	hasRoom := w.Scheduler.Paces() || !w.Pacer.RoomAt(w.PacedByEchoes).After(now)
 	m.reported = w.reportDue(now, hasRoom)
 	if m.reported {
 		return Packet{Protocol: hdlc.LQR, Label: Label{Purpose: Report}}, true
@@ -60,7 +60,7 @@ func (w *Wire) next(now time.Time) (Packet, bool) {
 	if !hasRoom {
 		return Packet{}, false
 	}
-	// Two full frames of data may overtake a probe, and no more: a line that
+	// Data may overtake a probe until one and a half times its size has: a line that
 	// data fills must still be testable.
 	probe := m.probe
 	if len(probe.Info) == 0 || m.overtaken < len(probe.Info)*3/2 {
@@ -96,7 +96,7 @@ func (w *Wire) reportDue(now time.Time, hasRoom bool) bool {
 // its arrival no more than the buffer would.
 func (w *Wire) reportAt() time.Time {
 	at := w.Reports.Deadline()
-	if at.IsZero() || w.Scheduler.Paces() || !w.Steered {
+	if at.IsZero() || w.Scheduler.Paces() || !w.PacedByEchoes {
 		return at
 	}
 	return instant.Later(at, w.Pacer.RadioFreeAt())
@@ -113,11 +113,11 @@ func (w *Wire) transmitDeadline(now time.Time) (t time.Time) {
 	if w.Scheduler.Paces() {
 		return instant.Earliest(t, w.Scheduler.SendAt())
 	}
-	if w.Steered {
+	if w.PacedByEchoes {
 		t = instant.Earliest(t, w.Pacer.Deadline(now))
 	}
 	if w.backlogged() {
-		t = instant.Earliest(t, instant.Later(now, w.Pacer.RoomAt(w.Steered)))
+		t = instant.Earliest(t, instant.Later(now, w.Pacer.RoomAt(w.PacedByEchoes)))
 	}
 	return t
 }

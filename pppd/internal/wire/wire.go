@@ -5,6 +5,7 @@
 //	           ^                           |
 //	    control packets                    +-> LCP and authentication
 //
+// Source and Sink are the repair stage, which passes packets through while repair is off.
 // mux.go and tx.go are the way out, and rx.go and demux.go the way in. The package
 // does no I/O, and is told the framing, so it works under anyone's LCP.
 package wire
@@ -116,8 +117,8 @@ type Wire struct {
 	Meter   Meter
 	// Scheduler need not be set.
 	Scheduler Scheduler
-	// Steered says whether echoes are being sent and answered, for the Pacer.
-	Steered bool
+	// PacedByEchoes says whether echoes are being sent and answered, for the Pacer.
+	PacedByEchoes bool
 
 	Tx       Tx
 	Rx       Rx

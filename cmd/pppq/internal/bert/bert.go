@@ -83,7 +83,8 @@ func Run(ctx context.Context, line Line, o Options) (Result, error) {
 		sendErr error
 	)
 	sender.Go(func() {
-		if sendErr = send(sending, line, o, &sent); sendErr != nil {
+		sendErr = send(sending, line, o, &sent)
+		if sendErr != nil {
 			stop()
 		}
 	})
@@ -136,7 +137,8 @@ func send(ctx context.Context, line Line, o Options, sent *atomic.Int64) error {
 		}
 		run := p.octets[sent.Load()%int64(p.period) : p.period]
 		n, err := write(run[:min(int64(len(run)), due)], time.Second)
-		if sent.Add(int64(n)); err != nil {
+		sent.Add(int64(n))
+		if err != nil {
 			return err
 		}
 		if int64(n) == due {
@@ -172,7 +174,8 @@ func (t *test) check(p []byte, now time.Time) {
 		t.take(octet, int(now.Sub(t.since)/time.Second))
 		t.tail = append(t.tail[max(len(t.tail)+1-len(endMark), 0):], octet)
 		// A mark before the first sync is left from an earlier test.
-		if t.marked = t.started && string(t.tail) == endMark; t.marked {
+		t.marked = t.started && string(t.tail) == endMark
+		if t.marked {
 			return
 		}
 	}
@@ -184,7 +187,8 @@ func (t *test) conclude(stopped time.Time) {
 		return
 	}
 	t.finish(0)
-	if t.cut = t.started && stopped.Sub(t.latest) >= cutTime; t.cut {
+	t.cut = t.started && stopped.Sub(t.latest) >= cutTime
+	if t.cut {
 		t.spoil(t.lastSecond, int((stopped.Sub(t.since)-5*tick)/time.Second))
 	}
 }

@@ -84,7 +84,8 @@ func (c *checker) distance(place, i int) int {
 func (c *checker) goodPrefix() (n int) {
 	cost, best := 0, 0
 	for i := range c.waiting {
-		if cost += errorCost*c.distance(c.place, i) - skipCost; cost < best {
+		cost += errorCost*c.distance(c.place, i) - skipCost
+		if cost < best {
 			n, best = i+1, cost
 		}
 	}

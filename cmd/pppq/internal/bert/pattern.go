@@ -23,7 +23,8 @@ const lockOctets = 12
 
 // NewPattern returns the pattern named 511, 2047 or qrss.
 func NewPattern(name string) (*Pattern, error) {
-	switch name = strings.ToLower(name); name {
+	name = strings.ToLower(name)
+	switch name {
 	case "511":
 		return generate(name, 9, 5, 0), nil
 	case "2047":

@@ -23,7 +23,8 @@ func readCommands(ctx context.Context, r io.Reader, commands chan<- string) {
 		for more && err == nil {
 			_, more, err = lines.ReadLine()
 		}
-		if text = strings.TrimSpace(text); text != "" {
+		text = strings.TrimSpace(text)
+		if text != "" {
 			select {
 			case commands <- text:
 			case <-ctx.Done():

@@ -30,7 +30,8 @@ func adviceOneWay(d trace.Direction) string {
 func capital(s string) string { return strings.ToUpper(s[:1]) + s[1:] }
 
 func quoted(text []byte) string {
-	if text = bytes.TrimSpace(text); len(text) == 0 {
+	text = bytes.TrimSpace(text)
+	if len(text) == 0 {
 		return ""
 	}
 	return fmt.Sprintf(": %+.*q", maxQuoted, text)

@@ -109,7 +109,8 @@ func (m *meter) see(e trace.Entry, line *Line) {
 
 func (m *meter) report(d trace.Direction, r lqm.Report, line *Line) {
 	if d == trace.Unknown {
-		if d = m.directionOf(r); d == trace.Unknown {
+		d = m.directionOf(r)
+		if d == trace.Unknown {
 			line.note = "with neither directions nor Magic-Numbers, loss cannot be worked out"
 			return
 		}

@@ -179,7 +179,8 @@ func (s *story) linkControl(now time.Time, d trace.Direction, p fsm.Packet, word
 	case lcp.EchoRequest:
 		s.pastLCP(d)
 		if e := &c.ends[d]; !c.ended { // after that, none is answered (RFC 1661 §5.8)
-			if e.echoes++; e.echoes == 1 {
+			e.echoes++
+			if e.echoes == 1 {
 				e.firstEcho = now
 			}
 			e.lastEcho = now

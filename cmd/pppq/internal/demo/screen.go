@@ -110,7 +110,8 @@ func (s *screen) update(g gauge) {
 
 // keep leaves the gauge's last reading on the screen.
 func (s *screen) keep(g gauge) {
-	if s.update(g); !s.live {
+	s.update(g)
+	if !s.live {
 		s.write(s.render(g))
 	}
 	s.write("\n")

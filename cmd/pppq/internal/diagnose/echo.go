@@ -168,7 +168,8 @@ func bySize(log []*echo) []Echoes {
 				times = append(times, log[0].roundTrip)
 			}
 		}
-		if sum.Lost = sum.Sent - len(times); len(times) > 0 {
+		sum.Lost = sum.Sent - len(times)
+		if len(times) > 0 {
 			slices.Sort(times)
 			sum.RoundTrip = new(times[len(times)/2].Seconds())
 		}

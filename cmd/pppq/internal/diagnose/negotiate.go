@@ -23,7 +23,8 @@ func (t *talk) repeat() {
 	wire := frame(p, nil)
 	t.asked[p.ID] = time.Now()
 	t.wire.send(wire)
-	if t.requests++; t.listening {
+	t.requests++
+	if t.listening {
 		t.pending = append(t.pending, request{p.ID, len(wire), t.wire.idle})
 	}
 }
@@ -84,7 +85,8 @@ func (t *talk) takeRequest(p fsm.Packet) {
 		t.looped = true
 		return
 	}
-	if t.epoch++; t.offer == nil {
+	t.epoch++
+	if t.offer == nil {
 		t.offer = append([]fsm.Option{}, list...)
 	}
 	if t.ours.LQR {

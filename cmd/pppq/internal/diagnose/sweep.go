@@ -35,7 +35,8 @@ func (s *session) sweep() {
 		if given == 0 || s.line.SetSpeed(given) == nil && s.greet(time.Until(s.end)/2) {
 			s.await(replyTime, s.settled)
 			s.callPeer(s.end)
-			if s.talk.live = s.talk.good > 0; s.explain() {
+			s.talk.live = s.talk.good > 0
+			if s.explain() {
 				return
 			}
 		}

@@ -63,7 +63,8 @@ func (w *wire) send(p []byte) {
 	if w.stalled {
 		patience = poll
 	}
-	if w.err = w.line.SetWriteDeadline(time.Now().Add(patience)); w.err != nil {
+	w.err = w.line.SetWriteDeadline(time.Now().Add(patience))
+	if w.err != nil {
 		return
 	}
 	n, err := w.line.Write(p)
@@ -88,7 +89,8 @@ func (w *wire) await(d time.Duration, done func() bool) bool {
 }
 
 func (w *wire) read(d time.Duration) {
-	if w.err = w.line.SetReadDeadline(time.Now().Add(d)); w.err != nil {
+	w.err = w.line.SetReadDeadline(time.Now().Add(d))
+	if w.err != nil {
 		return
 	}
 	n, err := w.line.Read(w.buf[:])

@@ -92,7 +92,8 @@ func inline(text string) string {
 	m := span.FindStringSubmatch(text)
 	marked := bold(m[1] + m[2])
 	if label, file := m[3], m[4]; label != "" {
-		if marked = inline(label); file != "" && file != label {
+		marked = inline(label)
+		if file != "" && file != label {
 			marked += escape(" (" + file + ")")
 		}
 	}

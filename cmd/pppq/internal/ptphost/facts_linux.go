@@ -134,7 +134,8 @@ func timedLinks() (links []control.Status, at time.Time) {
 		case err != nil: // the time went on waiting for some other daemon
 			return answer, asked
 		}
-		if links, at = answer, asked.Add(took/2); took < promptAnswer {
+		links, at = answer, asked.Add(took/2)
+		if took < promptAnswer {
 			break
 		}
 	}

@@ -59,7 +59,8 @@ func (r *Rate) Set(word string) error {
 		word = word[:len(word)-1]
 	}
 	n, err := strconv.ParseFloat(word, 64)
-	if n *= unit; err != nil || !(n >= 1 && n <= 1e15) {
+	n *= unit
+	if err != nil || !(n >= 1 && n <= 1e15) {
 		return errors.New("want a speed in bit/s, such as 9600, 64k or 2.5M")
 	}
 	*r = Rate(math.Round(n))

@@ -101,7 +101,8 @@ func (p *post) follow(r *router, config Config) error {
 		return nil
 	}
 	p.close()
-	if p.index = index; index == missing {
+	p.index = index
+	if index == missing {
 		config.Log("There is no interface %q; waiting for it", p.device)
 		return nil
 	}

@@ -82,7 +82,8 @@ func parseWord(word string) (edit, error) {
 	}
 	setting := Settings[i]
 	if !hasValue {
-		if text = setting.Bare; text == "" {
+		text = setting.Bare
+		if text == "" {
 			return edit{}, fmt.Errorf("%s needs a value: write %s=%s", name, name, setting.Value)
 		}
 	}

@@ -36,7 +36,8 @@ func markOf(cell string) mark {
 // that is exact. It uses no float, which would round a Unix time to 238 ns.
 func (m mark) decimal(cell string, scale int64) (value int64, exact bool, err error) {
 	if m == unknownMark && strings.ContainsAny(cell, ".,") {
-		if m = markOf(cell); m == unknownMark && grouped.MatchString(cell) {
+		m = markOf(cell)
+		if m == unknownMark && grouped.MatchString(cell) {
 			return 0, false, errAmbiguous
 		}
 	}
@@ -78,7 +79,8 @@ func (m mark) decimal(cell string, scale int64) (value int64, exact bool, err er
 		}
 		switch {
 		case i >= keep:
-			if exact = exact && digit == 0; i == keep && digit >= 5 {
+			exact = exact && digit == 0
+			if i == keep && digit >= 5 {
 				value++
 			}
 		case value >= math.MaxInt64/10:

@@ -88,7 +88,8 @@ func (t *table) findMark() (found mark) {
 	_ = t.each(func(_ int, cells []string) (bool, error) { // Parse will meet any error again
 		for _, c := range []column{colSent, colReceived} {
 			cell := t.cell(cells, c)
-			if found = markOf(cell); found != unknownMark || isDate(cell) {
+			found = markOf(cell)
+			if found != unknownMark || isDate(cell) {
 				return false, nil
 			}
 			if i := strings.IndexAny(cell, ".,"); i >= 0 && rune(cell[i]) != t.separator && t.unit[c] == time.Second {
@@ -167,12 +168,14 @@ func (p *parser) time(c column, required bool) time.Duration {
 	if isDate(cell) {
 		t, zoned, err := date(cell)
 		p.check(c, err)
-		if at, written = t.Sub(time.Unix(0, 0)), asLocal; zoned {
+		at, written = t.Sub(time.Unix(0, 0)), asLocal
+		if zoned {
 			written = asZoned
 		}
 	} else {
 		n, _, err := p.mark.decimal(cell, int64(p.unit[c]))
-		switch at = time.Duration(n); {
+		at = time.Duration(n)
+		switch {
 		case errors.Is(err, errRange):
 			at = math.MaxInt64
 		case errors.Is(err, errNumber):

@@ -56,7 +56,8 @@ func findTable(text string) (*table, error) {
 	}
 	const maxPreamble = 1000
 	for line := range strings.Lines(text) {
-		if text, row = text[len(line):], row+1; row > maxPreamble {
+		text, row = text[len(line):], row+1
+		if row > maxPreamble {
 			break
 		}
 		for _, separator := range ",;\t|" {
@@ -125,8 +126,10 @@ func (t *table) each(take func(row int, cells []string) (bool, error)) error {
 		row += t.headerRow
 		first, last := -1, -1
 		for i := range cells {
-			if cells[i] = strings.TrimSpace(cells[i]); cells[i] != "" {
-				if last = i; first < 0 {
+			cells[i] = strings.TrimSpace(cells[i])
+			if cells[i] != "" {
+				last = i
+				if first < 0 {
 					first = i
 				}
 			}

@@ -126,7 +126,8 @@ func (l *logReader) next() *control.LogEntry {
 			spread = nil
 		}
 		if spread != nil || string(line) == "{" {
-			if spread = append(spread, line...); line[0] != '}' || !json.Valid(bytes.TrimSuffix(spread, []byte(","))) {
+			spread = append(spread, line...)
+			if line[0] != '}' || !json.Valid(bytes.TrimSuffix(spread, []byte(","))) {
 				continue
 			}
 			line, spread = spread, nil
@@ -143,7 +144,8 @@ func (l *logReader) next() *control.LogEntry {
 }
 
 func (l *logReader) skip() {
-	if l.skipped++; l.skipped == 1 {
+	l.skipped++
+	if l.skipped == 1 {
 		l.firstSkipped = l.number
 	}
 }
@@ -155,7 +157,8 @@ func (l *logReader) parse(line []byte) *control.LogEntry {
 	if entry != nil {
 		return entry
 	}
-	if l.skip(); l.hint == "" && err != nil && bytes.HasPrefix(line, []byte(`{"version"`)) {
+	l.skip()
+	if l.hint == "" && err != nil && bytes.HasPrefix(line, []byte(`{"version"`)) {
 		l.hint = fmt.Sprintf("; line %d looks like one, but has been changed: %s", l.number, escape.Text(err.Error()))
 	}
 	if from := bytes.LastIndex(line, []byte(`{"version"`)); from > 0 {

@@ -134,7 +134,8 @@ func quality(s control.Status) string {
 func window(outcomes []control.Outcome) string {
 	marks, passed := make([]string, len(outcomes)), 0
 	for i, o := range outcomes {
-		if marks[i] = mark(o); o == control.OutcomeSuccess {
+		marks[i] = mark(o)
+		if o == control.OutcomeSuccess {
 			passed++
 		}
 	}

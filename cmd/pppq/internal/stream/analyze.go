@@ -146,7 +146,8 @@ func (a Analysis) reflector(r *record.Record) (Report, error) {
 	for chosen = range maps.Keys(sessions) {
 		list = append(list, fmt.Sprintf("\n  %5d from %s, %s", chosen.ssid, escape.Text(chosen.from.String()), figure.Plural(sessions[chosen], "packet")))
 	}
-	if slices.Sort(list); len(list) > 1 {
+	slices.Sort(list)
+	if len(list) > 1 {
 		return Report{}, fmt.Errorf("the record has %d sessions; give the sender's record too, or --session with a number or sender:%s",
 			len(list), strings.Join(list[:min(len(list), maxShown)], ""))
 	}

@@ -39,7 +39,8 @@ func (r Report) WriteJSON(w io.Writer, flat bool) error {
 	f := &filler{bufio.NewWriterSize(w, 1<<16), outline}
 	for _, result := range results {
 		fill(f, "lost_packets", result.LostPackets, func(b []byte, p *ippm.LostPacket) []byte {
-			if b = appendInt(b, `"seq": `, p.Seq); p.Sent == nil {
+			b = appendInt(b, `"seq": `, p.Seq)
+			if p.Sent == nil {
 				b = append(b, `, "sent": null`...)
 			} else {
 				b = appendSeconds(b, `, "sent": `, *p.Sent)
@@ -79,7 +80,8 @@ func fill[T any](f *filler, key string, items []T, appendFields func([]byte, *T)
 	f.outline = f.outline[at+len(opening):]
 	for i := range items {
 		b := append(append(f.AvailableBuffer(), newline...), "  {"...)
-		if b = appendFields(b, &items[i]); i < len(items)-1 {
+		b = appendFields(b, &items[i])
+		if i < len(items)-1 {
 			b = append(b, "},"...)
 		} else {
 			b = append(append(b, '}'), newline...)

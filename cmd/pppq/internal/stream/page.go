@@ -39,7 +39,8 @@ func (p *page) row(label string, cell func(*Result) string) {
 	shown := false
 	for _, r := range p.results {
 		text := cell(r)
-		if shown = shown || text != ""; text == "" {
+		shown = shown || text != ""
+		if text == "" {
 			text = figure.Dash
 		}
 		cells = append(cells, text)

@@ -47,7 +47,8 @@ func (t Totals) Text() string {
 }
 
 func (t *Totals) add(p stamp.Reflection) {
-	if t.Packets++; p.Number == 0 {
+	t.Packets++
+	if p.Number == 0 {
 		t.Sessions++
 	}
 	if p.Drops != nil {
@@ -81,15 +82,18 @@ func (r Reflector) Serve(ctx context.Context, conn net.PacketConn) (totals Total
 		logf(refusals, "no room for a session from %v until another has been quiet for a minute; --key-file keeps strangers out", from)
 	}
 	reflector.OnPacket = func(p stamp.Reflection) {
-		if totals.add(p); p.Number == 0 {
+		totals.add(p)
+		if p.Number == 0 {
 			logf(news, "session %d from %v", p.SSID, p.From)
 		}
 		// One difference is by the wall clock, and the other by the monotonic one.
 		if step := p.Reflected.Round(0).Sub(previous) - p.Reflected.Sub(previous); !previous.IsZero() && step.Abs() > time.Second {
 			logf(steps, "this host's clock was set by %v; a session that spans that has no one-way delays", step.Round(time.Second))
 		}
-		if previous = p.Reflected; rows != nil {
-			if recordErr = rows.Add(p); recordErr != nil {
+		previous = p.Reflected
+		if rows != nil {
+			recordErr = rows.Add(p)
+			if recordErr != nil {
 				stop()
 			}
 		}
@@ -106,7 +110,8 @@ type capped struct {
 }
 
 func (c *capped) Write(p []byte) (int, error) {
-	if c.room -= len(p); c.room < 0 {
+	c.room -= len(p)
+	if c.room < 0 {
 		return 0, errRecordFull
 	}
 	return c.w.Write(p)

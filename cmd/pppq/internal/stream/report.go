@@ -115,7 +115,8 @@ func seconds(d time.Duration) *float64 {
 
 // span sets the start and end, which count from an origin that may be unknown.
 func (c *Conditions) span(origin time.Time, from, to time.Duration) {
-	if c.Duration = seconds(to - from); !origin.IsZero() {
+	c.Duration = seconds(to - from)
+	if !origin.IsZero() {
 		c.Start, c.End = new(origin.Add(from).UTC()), new(origin.Add(to).UTC())
 	}
 }

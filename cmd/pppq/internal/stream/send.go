@@ -53,7 +53,8 @@ func (p Plan) Run(ctx context.Context, conn *net.UDPConn) (*record.Stream, error
 		}
 	}
 	random := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
-	if p.Schedule = ippm.Poisson(p.Rate, random); p.Periodic {
+	p.Schedule = ippm.Poisson(p.Rate, random)
+	if p.Periodic {
 		p.Schedule, s.Schedule = ippm.Periodic(p.Rate, random), record.Periodic
 	}
 

@@ -97,7 +97,8 @@ func (m *model) window(l *link) string {
 	const most = 20
 	marks, passed := make([]string, len(l.Window)), 0
 	for i, o := range l.Window {
-		if marks[i] = m.outcome(o); o == control.OutcomeSuccess {
+		marks[i] = m.outcome(o)
+		if o == control.OutcomeSuccess {
 			passed++
 		}
 	}

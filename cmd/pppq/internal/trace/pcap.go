@@ -87,7 +87,8 @@ func (r *Reader) pcapng(visit func(Entry)) error {
 func packet(t layers.LinkType, data []byte, info gopacket.CaptureInfo) Entry {
 	e, length := Entry{Time: plausible(info.Timestamp)}, info.Length
 	if len(data) > 0 && (t == linkTypePppd || t == linkTypeWithDirection) {
-		if e.Direction = Received; data[0] != 0 {
+		e.Direction = Received
+		if data[0] != 0 {
 			e.Direction = Sent
 		}
 		if t == linkTypePppd {

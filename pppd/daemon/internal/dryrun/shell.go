@@ -42,7 +42,8 @@ func split(text string) ([]simpleCommand, error) {
 		case quote == '\'':
 			s.add(c)
 		case c == '\\' && i+1 < len(text) && (quote == 0 || strings.IndexByte("$\"\\\n", text[i+1]) >= 0):
-			if i++; text[i] != '\n' {
+			i++
+			if text[i] != '\n' {
 				s.add(text[i])
 			}
 		case c == '$', c == '~' && quote == 0 && !s.inWord:
@@ -86,7 +87,8 @@ func (s *splitter) endWord() {
 }
 
 func (s *splitter) endCommand() {
-	if s.endWord(); s.command.words != nil {
+	s.endWord()
+	if s.command.words != nil {
 		s.done = append(s.done, s.command)
 	}
 	s.command, s.redirected = simpleCommand{}, false

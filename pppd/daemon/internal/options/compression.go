@@ -28,7 +28,8 @@ func setDeflate(o *Options, value string) error {
 		if err != nil || bits > 0 && bits < 8 {
 			return errors.New("want 0 or 9 to 15 bits, or two such numbers parted by a comma")
 		}
-		if *field = bits; bits == 8 { // as pppd does: zlib cannot keep to 8
+		*field = bits
+		if bits == 8 { // as pppd does: zlib cannot keep to 8
 			*field = 9
 		}
 	}

@@ -65,7 +65,8 @@ func (o *Options) settleIPv6() error {
 		return errors.New("noip leaves the link nothing to carry, as IPv6 is off too; remove it")
 	}
 	if o.identifierFromMAC && !c.Local.IsValid() {
-		if c.Local = persistentIdentifier(); !c.Local.IsValid() {
+		c.Local = persistentIdentifier()
+		if !c.Local.IsValid() {
 			o.Warnings = append(o.Warnings, "ipv6cp-use-persistent found no Ethernet address, so the identifier is random")
 		}
 	}

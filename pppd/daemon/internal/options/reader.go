@@ -35,7 +35,8 @@ func (r *reader) take() []setting {
 
 func (r *reader) arguments(args []string) error {
 	return r.words("", func() (w words.Word, ok bool) {
-		if ok = len(args) > 0; ok {
+		ok = len(args) > 0
+		if ok {
 			w.Text, args = args[0], args[1:]
 		}
 		return w, ok
@@ -70,7 +71,8 @@ func (r *reader) file(path string) error { return r.include(path, setting{}) }
 // include reads the file that by names.
 func (r *reader) include(path string, by setting) error {
 	info, err := os.Stat(path)
-	switch r.files++; {
+	r.files++
+	switch {
 	case err == nil && slices.ContainsFunc(r.open, func(outer fs.FileInfo) bool { return os.SameFile(outer, info) }):
 		return by.errorf("%s includes itself; remove this %s option", path, by.word)
 	case len(r.open) == maxNesting:
@@ -100,7 +102,8 @@ func (r *reader) words(file string, next func() (words.Word, bool)) error {
 		if err := s.checkName(name, last); err != nil {
 			return err
 		}
-		switch r.options++; {
+		r.options++
+		switch {
 		case r.options > maxSettings:
 			return s.errorf("more than %d options; check which files include one another", maxSettings)
 		case s.matches != nil:
@@ -117,7 +120,8 @@ func (r *reader) words(file string, next func() (words.Word, bool)) error {
 				r.Warnings = append(r.Warnings, s.errorf("the value of %s %s", s.word, doubt).Error())
 			}
 			s.value = value.Text
-			if position++; s.arg == secretArg && file == "" {
+			position++
+			if s.arg == secretArg && file == "" {
 				r.SecretArgs = append(r.SecretArgs, position)
 			}
 		}

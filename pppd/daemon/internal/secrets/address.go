@@ -41,7 +41,8 @@ func ParseRule(word string, unit int) (rule pppd.AddressRule, err error) {
 	rule.Prefix = netip.PrefixFrom(addr, bits).Masked()
 	if byUnit {
 		n := binary.BigEndian.Uint32(rule.Prefix.Addr().AsSlice()) + uint32(unit) + 1
-		if addr, _ = netip.AddrFromSlice(binary.BigEndian.AppendUint32(nil, n)); !rule.Prefix.Contains(addr) {
+		addr, _ = netip.AddrFromSlice(binary.BigEndian.AppendUint32(nil, n))
+		if !rule.Prefix.Contains(addr) {
 			return rule, errors.New("the subnet is too small for unit " + strconv.Itoa(unit))
 		}
 		rule.Prefix = netip.PrefixFrom(addr, 32)

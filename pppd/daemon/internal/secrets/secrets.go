@@ -136,7 +136,8 @@ func (f *Files) parseLine(place string, line []words.Word) (s pppd.Secret, err e
 		rule, err := ParseRule(w.Text, f.Unit)
 		if err != nil {
 			// To go on could allow what this word was meant to deny.
-			if f.warn("%s: word %d: %v", place, i+4, err); strings.HasPrefix(w.Text, "!") {
+			f.warn("%s: word %d: %v", place, i+4, err)
+			if strings.HasPrefix(w.Text, "!") {
 				break
 			}
 			continue
@@ -196,7 +197,8 @@ func (f *Files) warn(format string, args ...any) {
 	if f.warned == nil {
 		f.warned = map[string]bool{}
 	}
-	if f.warned[text] = true; len(f.warned) > maxWarnings {
+	f.warned[text] = true
+	if len(f.warned) > maxWarnings {
 		text = fmt.Sprintf("The secrets files have more than %d faults, and no more are shown; mend those above, and check with dryrun", maxWarnings)
 	}
 	f.Warn(text)

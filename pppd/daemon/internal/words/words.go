@@ -69,7 +69,8 @@ func NewScanner(text string) *Scanner { return &Scanner{rest: text, line: 1, fir
 
 // Next returns the next word, if there is one.
 func (s *Scanner) Next() (Word, bool) {
-	if s.skip(); s.rest == "" {
+	s.skip()
+	if s.rest == "" {
 		return Word{}, false
 	}
 	return s.word(), true
@@ -118,10 +119,12 @@ func (s *Scanner) continuation() bool {
 	if !ok {
 		return false
 	}
-	if after = textfile.TrimBlanks(after); after != "" && after[0] != '\n' {
+	after = textfile.TrimBlanks(after)
+	if after != "" && after[0] != '\n' {
 		return false
 	}
-	if s.rest = after; after != "" {
+	s.rest = after
+	if after != "" {
 		s.next()
 	}
 	return true

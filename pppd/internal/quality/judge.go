@@ -41,6 +41,15 @@ const (
 	ratioMemory, doubtfulSample = 200, 5
 )
 
+// mostExcess is failAbove, with one more for plentiful one-way packets. They have the
+// lowest limit, so chance fails them most often; and they soon settle a doubt.
+func mostExcess(s series, fresh sample) float64 {
+	if (s == inPackets || s == outPackets) && fresh.sent >= sparse {
+		return failAbove + 1
+	}
+	return failAbove
+}
+
 // rules are the settings that the judge applies.
 type rules struct {
 	maxLoss float64
@@ -106,7 +115,7 @@ func (j *judge) endPeriod(r rules, e evidence) (lqm.Outcome, *Fault) {
 	for s := range seriesCount {
 		a := &j.accounts[s]
 		a.suspect = max(0, a.suspect-1)
-		if e.fault == nil && a.take(e.samples[s], r.limit(s), j.bad) {
+		if e.fault == nil && a.take(e.samples[s], r.limit(s), mostExcess(s, e.samples[s]), j.bad) {
 			fault = fault.merge(describe(s, a.run))
 			j.noteFailure(r, s)
 		}
@@ -128,7 +137,7 @@ func (j *judge) endPeriod(r rules, e evidence) (lqm.Outcome, *Fault) {
 }
 
 // take adds a period's sample, and reports whether the series now fails.
-func (a *account) take(s sample, limit float64, bad bool) (fails bool) {
+func (a *account) take(s sample, limit, mostExcess float64, bad bool) (fails bool) {
 	if s.sent == 0 && s.lost == 0 {
 		a.unseen++
 		if a.unseen >= forgetAfter && !bad {
@@ -150,7 +159,7 @@ func (a *account) take(s sample, limit float64, bad bool) (fails bool) {
 			a.history, a.streak = sample{}, sample{}
 		}
 	}
-	return a.excess > failAbove+epsilon
+	return a.excess > mostExcess+epsilon
 }
 
 const (

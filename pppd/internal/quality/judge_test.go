@@ -47,7 +47,8 @@ func TestJudgeOfALinkThatIsNotBad(t *testing.T) {
 		"a clean sample succeeds, however small":         {[]evidence{of(inPackets, 0, 1)}, "S"},
 		"nothing measured is no evidence":                {[]evidence{{}}, "."},
 		"loss at the limit succeeds":                     {[]evidence{of(inPackets, 10, 100)}, "S"},
-		"two packets over the limit are spared":          {[]evidence{of(inPackets, 12, 100), of(outPackets, 13, 100)}, ".F"},
+		"three packets over the limit are spared":        {[]evidence{of(inPackets, 13, 100), of(outPackets, 14, 100)}, ".F"},
+		"but only two large ones":                        {[]evidence{of(inOctets, 12, 100), of(outOctets, 13, 100)}, ".F"},
 		"a small sample fails as soon as it can":         {[]evidence{of(outPackets, 3, 3)}, "F"},
 		"a doubt is carried until packets excuse it":     {[]evidence{of(inPackets, 1, 2), of(inPackets, 0, 4), of(inPackets, 0, 4)}, "..S"},
 		"loss adds up across periods":                    {times(3, of(inOctets, 1, 2)), "..F"},
@@ -67,7 +68,7 @@ func TestJudgeOfALinkThatIsNotBad(t *testing.T) {
 
 func TestALimitOfZeroStillLetsALossPass(t *testing.T) {
 	r := rules{window: 5, recoverK: 5}
-	if got := outcomes(new(judge), r, []evidence{of(inPackets, 1, 100), of(inPackets, 0, 30), of(inPackets, 3, 1000)}); got != ".SF" {
+	if got := outcomes(new(judge), r, []evidence{of(inPackets, 1, 100), of(inPackets, 0, 30), of(inPackets, 4, 1000)}); got != ".SF" {
 		t.Errorf("got %s", got)
 	}
 }

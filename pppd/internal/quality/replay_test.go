@@ -51,7 +51,7 @@ func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Qual
 		if watcher == nil {
 			now = time.UnixMilli(int64(ms))
 			watcher = NewWatcher(Config{
-				Settings:     Settings{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.1},
+				Settings:     Settings{Stay: lqm.Rule{K: 3, N: 5}, MaxLoss: 0.02},
 				ReportPeriod: period, NoEcho: true, Log: log, Drops: func() Drops { return Drops{} },
 				OnRecord: func(r control.Record) {
 					if r.Kind == control.KindPeriod && r.Period.Fault != nil {
@@ -90,7 +90,7 @@ func TestFreeBSDRecordingsAreJudgedRightly(t *testing.T) {
 		if verdict, faults := replay(t, "unequal-periods", outbound, 3*time.Second); verdict != lqm.Good || len(faults) > 0 {
 			t.Errorf("unequal-periods, sending %s: %v, with faults %v", outbound, verdict, faults)
 		}
-		// A to B loses 4 packets within 2 s, which is over 10% plus 2. Its 2 later losses
+		// A to B loses 4 packets within 2 s, which is over 2% plus 3. Its 2 later losses
 		// are not, nor are the 3 of B to A. One failed period is no alarm.
 		for _, name := range []string{"loss", "one-sided"} {
 			verdict, faults := replay(t, name, outbound, time.Second)

@@ -171,10 +171,11 @@ func (q *Flows) Pop(now time.Time) (Packet, bool) {
 		spent := f.credits <= 0
 		if spent {
 			f.credits += quantum
-		} else if q.lent = q.dequeue(now, f); q.lent != nil {
-			f.credits -= len(q.lent.Data)
-			q.lent.More, q.lentFrom = f.head != nil, f
-			return q.lent.Packet, true
+		} else if next := q.dequeue(now, f); next != nil {
+			f.credits -= len(next.Data)
+			next.More = f.head != nil
+			q.lent, q.lentFrom = next, f
+			return next.Packet, true
 		}
 		// An empty new flow passes through the old list, or it could starve that.
 		*list = slices.Delete(*list, 0, 1)

@@ -4,7 +4,6 @@ package daemon
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -14,9 +13,11 @@ import (
 	"time"
 
 	"pppq/internal/server"
+	"pppq/pppd"
 	"pppq/pppd/control"
 	"pppq/pppd/daemon/internal/hooks"
-	"pppq/pppd/daemon/internal/pidfile"
+	"pppq/pppd/daemon/internal/logging"
+	"pppq/pppd/daemon/internal/options"
 	"pppq/pppd/daemon/internal/spool"
 	"pppq/pppd/daemon/internal/tun"
 )
@@ -32,7 +33,7 @@ func (d *daemon) setUp(plugins []Plugin) error {
 			_ = os.Setenv(variable, dir)
 		}
 	}
-	d.describeOptions()
+	describeOptions(d.opt, d.log)
 	if err := d.install(append(plugins, roundTripKeeper(d.opt.RTTFile, d.log))); err != nil {
 		return err
 	}
@@ -56,8 +57,8 @@ func (d *daemon) setUpNetwork() error {
 		return err
 	}
 	d.name = iface.Name()
-	d.setUpAddresses(iface)
-	d.writePIDFiles()
+	fitAddresses(&d.config, iface, d.unit, d.log)
+	d.atExit(writePIDFiles(d.loop, d.log, d.name, d.opt.LinkName))
 	if err := d.setUpAuth(); err != nil {
 		return err
 	}
@@ -116,17 +117,17 @@ func (d *daemon) startServices() {
 	d.ranBadHook = d.scripts.owesGoodHook()
 }
 
-func (d *daemon) describeOptions() {
-	if d.opt.Dump {
-		for _, line := range dump(d.opt) {
-			d.log.Info(line)
+func describeOptions(opt *options.Options, log *logging.Log) {
+	if opt.Dump {
+		for _, line := range dump(opt) {
+			log.Info(line)
 		}
 	}
-	for _, note := range d.opt.Notes {
-		d.log.Info(note)
+	for _, note := range opt.Notes {
+		log.Info(note)
 	}
-	for _, warning := range d.opt.Warnings {
-		d.log.Warn(warning)
+	for _, warning := range opt.Warnings {
+		log.Warn(warning)
 	}
 }
 
@@ -180,18 +181,18 @@ func (d *daemon) createInterface() (*tun.Interface, error) {
 	return iface, nil
 }
 
-// setUpAddresses settles what depends on the interface.
-func (d *daemon) setUpAddresses(iface *tun.Interface) {
-	d.config.IPCP.StandIn = placeholder(64, d.unit)
-	if c := &d.config.IPV6CP; c.Enabled && !d.config.IPCP.Disabled && !iface.HasIPv6() {
+// fitAddresses settles what depends on the interface.
+func fitAddresses(config *pppd.Config, iface *tun.Interface, unit int, log *logging.Log) {
+	config.IPCP.StandIn = placeholder(64, unit)
+	if c := &config.IPV6CP; c.Enabled && !config.IPCP.Disabled && !iface.HasIPv6() {
 		c.Enabled = false
 		if !c.Optional {
-			d.log.Warn("IPv6 is off: the kernel lacks it, or net.ipv6.conf.default.disable_ipv6 is set")
+			log.Warn("IPv6 is off: the kernel lacks it, or net.ipv6.conf.default.disable_ipv6 is set")
 		}
 	}
 }
 
-// serveStatus may fail, as may writePIDFiles: the link matters more than they do.
+// serveStatus may fail: the link matters more.
 func (d *daemon) serveStatus() {
 	if s, err := server.Listen(d.name, d.served()); err != nil {
 		d.log.Warnf("pppq status will not show this link: %v; set PPPQ_RUN to a folder that can be written", err)
@@ -201,37 +202,5 @@ func (d *daemon) serveStatus() {
 			d.tap.Close()
 			d.loop.await(s.Close) // its clients may be waiting for the loop
 		})
-	}
-}
-
-func (d *daemon) writePIDFiles() {
-	d.keepPIDFile(d.name + ".pid")
-	switch name := d.opt.LinkName; {
-	case strings.Contains(name, "/"):
-		d.log.Warnf("Failed to create pid file: linkname %s has a / in it", name)
-	case name != "":
-		d.keepPIDFile("ppp-"+name+".pid", d.name)
-	}
-}
-
-// keepPIDFile tries again until it succeeds, as the file may be that of a daemon
-// that is on its way out.
-func (d *daemon) keepPIDFile(file string, lines ...string) {
-	const retry = 5 * time.Second
-	ctx, stop := context.WithCancel(context.Background())
-	remove := func() {}
-	d.atExit(func() { stop(); remove() })
-	var write func() error
-	write = func() error {
-		undo, err := pidfile.Write(filepath.Join(runDir("/var/run"), file), lines...)
-		if err == nil {
-			remove = undo
-		} else {
-			d.loop.after(ctx, retry, func() { _ = write() })
-		}
-		return err
-	}
-	if err := write(); err != nil {
-		d.log.Warnf("Failed to create pid file: %v", err)
 	}
 }

@@ -109,7 +109,7 @@ func TestGate(t *testing.T) {
 
 func TestOnDemandPacketsWaitForTheCall(t *testing.T) {
 	a := newAround(t, true)
-	if out, _ := a.passes(ipv4(40)); out || a.Bundle.Waiting() {
+	if out, _ := a.passes(ipv4(40)); out || a.Waiting() {
 		t.Error("a packet was offered before IPCP opened")
 	}
 	a.openIPCP()

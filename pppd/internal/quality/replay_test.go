@@ -35,7 +35,7 @@ func replay(t *testing.T, name, outbound string, period time.Duration) (lqm.Qual
 	log, _ := test.NewNullLogger()
 	runUntil := func(end time.Time) {
 		for ; now.Before(end); now = now.Add(time.Millisecond) {
-			watcher.Tick(now)
+			_ = watcher.Tick(now) // no action hangs up
 			watcher.Probe(now, false)
 		}
 	}

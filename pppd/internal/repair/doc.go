@@ -8,6 +8,10 @@
 // pacer decides when the next fragment may go on a full-duplex line, and a
 // Medium on a half-duplex one.
 //
+// The protocol leaves the tuning to each end. Ours is in noise.go and schedule.go
+// (fragment length, urgency, giving up), arrivals.go and link.go (Acks), pacer.go,
+// and turns.go and guard.go (half duplex).
+//
 // The package does no I/O and never reads the clock. Once its buffers have grown
 // to the size of the traffic, forwarding allocates nothing.
 package repair

@@ -43,7 +43,7 @@ func BenchmarkSideBySide(b *testing.B) {
 	}
 	cells := slices.DeleteFunc(allCells(), func(c cell) bool { return !rows.MatchString(c.String()) })
 	if len(cells) == 0 && !slices.ContainsFunc(costs, func(c cost) bool { return rows.MatchString(c.name) }) {
-		b.Fatalf("no row matches %q: docs/performance.md lists their names", rows)
+		b.Fatalf("no row matches %q: go doc ./testbench/internal/benchmark gives their names", rows)
 	}
 	rig.Program(b, "pppqd")
 	for b.Loop() {

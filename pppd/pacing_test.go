@@ -230,3 +230,34 @@ func TestPacingRecoversFromLateAnswers(t *testing.T) {
 		})
 	}
 }
+
+// Frequent reports on a long line look like a steady inbound stream, but a slow one.
+func TestThePeersReportsAreNotTakenForTheLinesRate(t *testing.T) {
+	simulate(t, line.Settings{Baud: 38400, Delay: 2 * time.Second}, func(s *sim) {
+		s.a.cfg.LCP.LQRPeriod, s.b.cfg.LCP.LQRPeriod = 200*time.Millisecond, 200*time.Millisecond
+		s.connect()
+		time.Sleep(2 * time.Minute)
+		s.a.inspect(func(m *manager) {
+			if rate := m.wire.Pacer.SendingRate(); rate < 0.9*3840 {
+				t.Errorf("the pace is %.0f octets a second", rate)
+			}
+		})
+	})
+}
+
+func TestALightInboundStreamDoesNotSlowAnUpload(t *testing.T) {
+	for _, delay := range []time.Duration{300 * time.Millisecond, time.Second} {
+		simulate(t, line.Settings{Baud: 115200, Delay: delay}, func(s *sim) {
+			s.connect()
+			s.trickle(s.b, 25*time.Millisecond, randomPackets(100)) // 37% of the line
+			time.Sleep(time.Minute)
+			s.load(s.a, 1.2, 1500)
+			time.Sleep(20 * time.Second)
+			before := s.line.Account(line.AtoB).BytesSent
+			time.Sleep(time.Minute)
+			if share := float64(s.line.Account(line.AtoB).BytesSent-before) / (60 * 11520); share < 0.95 {
+				t.Errorf("at %v each way, the upload has %.0f%% of the line", delay, 100*share)
+			}
+		})
+	}
+}

@@ -18,6 +18,10 @@ const (
 	crowdedTrips = 100
 	// roughShare allows for the error of a rate that is taken over one round trip.
 	roughShare = 0.85
+	// A steady stream that does not fill the way back can pass for a slow, full line, if
+	// the idle line was never timed. The reference rises by unfilledStep whenever an
+	// echo comes back sooner than the frame ahead of it could have left at that rate.
+	unfilledStep = 1.25
 
 	// Half-duplex radios share the air evenly, and a buffer that drops never shows a
 	// long queue. So behind a radio that has lost echoes within lossMemory, we send a
@@ -71,6 +75,9 @@ func (p *Pacer) paceWhileCrowded(now time.Time, m mark, d departure) {
 		return
 	}
 	c.reference = max(c.reference, floor)
+	if wait := rtt - p.trip.least; !p.trip.clean && m.loaded && wait > 0 && rateOf(int64(m.behind), wait) > unfilledStep*c.reference {
+		c.reference, c.rough = max(c.reference, min(unfilledStep*c.reference, p.line.Nominal)), false
+	}
 	p.rate = c.reference * leanUp
 	if rtt-p.trip.least > time.Duration(crowdedFrames*float64(p.FrameTime()))+2*usualSlack {
 		p.rate = c.reference * leanDown

@@ -66,7 +66,8 @@ func (c *Compressor) Compress(packet []byte) (hdlc.Protocol, []byte) {
 // wantsWhole reports whether h should go uncompressed, because the connection has
 // lately had to repeat data. A lost frame takes with it the compressed ones that
 // follow. So compression waits until the segments since the repeat have been so
-// many that the headers which it saves would pay for one more of them.
+// many that the headers which it saves would pay for one more of them. Keystrokes
+// do not wait: they gain the most, and few follow a lost one.
 func (s *slot) wantsWhole(h header) bool {
 	if h.payload() == 0 {
 		return false
@@ -82,7 +83,7 @@ func (s *slot) wantsWhole(h header) bool {
 		s.sent = end
 	}
 	s.whole = max(s.whole-1, 0)
-	return s.whole > 0
+	return s.whole > 0 && int(h.payload()) > len(h)
 }
 
 // slotFor returns the connection's slot, or else the least recently used.

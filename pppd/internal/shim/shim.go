@@ -97,6 +97,7 @@ func (s *shim) transmit(dst []byte) []byte {
 		dst, s.text = append(dst, s.text...), s.text[:0]
 	}
 	if len(dst) > 0 {
+		s.wire.InFlight.Wrote(s.now, len(dst)) // or this write would seem to be long overdue
 		return dst
 	}
 	return s.wire.Transmit(s.now, dst)

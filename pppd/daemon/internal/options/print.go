@@ -51,7 +51,11 @@ func Help(shim bool) string {
 			fmt.Fprintf(&b, "\n%s:\n", s.title)
 		}
 		for _, o := range taken {
-			fmt.Fprintf(&b, "  %-28s%s\n", o.usage(), wrap(o.doc, 30, 100))
+			usage := o.usage()
+			if len(usage) > 26 { // too long for its column
+				usage += "\n" + strings.Repeat(" ", 30)
+			}
+			fmt.Fprintf(&b, "  %-28s%s\n", usage, wrap(o.doc, 30, 100))
 		}
 	}
 	return b.String()

@@ -161,6 +161,8 @@ func TestUnpluggedLine(t *testing.T) {
 	cable.Unplug()
 	a.WantExit(exitHangup)
 	// A failure leaves its last frames, for pppq capture, and nothing else.
-	rig.Must(t, os.Remove(filepath.Join(a.Home.Run, "ppp0.traces.json")))
+	if traces, _ := filepath.Glob(filepath.Join(a.Home.Run, "*.traces.json")); len(traces) != 1 {
+		t.Errorf("the files of traces are %v", traces)
+	}
 	wantNothingLeft(t, a)
 }

@@ -67,9 +67,8 @@ func (p *Pacer) learnRate(now time.Time, m mark, d departure, reverse time.Durat
 	if m.loaded && p.measured {
 		p.trip.surprised(late)
 	}
-	// The inbound rate is only a guess at ours. It is not worth making until we have data
-	// to send, nor from reports and echoes, which come at a rate of their own.
-	mayBeFull := p.measured || (p.lastData.size > 0 || p.waiting) && p.inbound.dataAt.After(m.sent)
+	// The inbound rate is only a guess at ours, and not worth making before we have data to send.
+	mayBeFull := p.measured || p.lastData.size > 0 || p.waiting
 	if mayBeFull && reverse > now.Sub(m.sent)/2 && reverse > p.FrameTime()/4+usualSlack {
 		p.paceWhileCrowded(now, m, d)
 	} else {

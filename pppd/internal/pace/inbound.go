@@ -21,7 +21,6 @@ type inbound struct {
 	read    int64
 	readAt  time.Time
 	inFrame bool
-	dataAt  time.Time // when the last frame came that was no small control packet
 	// busy is all the time that the line has spent on those octets, and run the
 	// time since its last pause.
 	busy, run time.Duration
@@ -48,9 +47,6 @@ func (p *Pacer) Read(now time.Time, octets []byte) {
 		in.window = reading{now, in.read}
 	}
 }
-
-// ReadData says that a frame has come which is no small control packet.
-func (p *Pacer) ReadData(now time.Time) { p.inbound.dataAt = now }
 
 // since counts the octets that have come since m was sent, but for its reply.
 func (in *inbound) since(m mark) int64 { return max(in.read-m.read-m.size, 0) }

@@ -51,9 +51,6 @@ func (w *Wire) Deframe(now time.Time, octets []byte, demux func(time.Time, hdlc.
 			rx.Wire -= uint64(f.Wire)
 			continue
 		}
-		if IsData(f) || f.Kind.IsError() || len(f.Info) > lqm.ReportLen {
-			w.Pacer.ReadData(now)
-		}
 		if f.Kind == hdlc.Good {
 			rx.add(f.Octets)
 			if f.Protocol >= hdlc.LCP && len(f.Info) <= lqm.ReportLen {

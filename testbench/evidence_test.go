@@ -5,10 +5,10 @@ package testbench
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -149,13 +149,19 @@ func TestCompressedCaptureAsPlainIP(t *testing.T) {
 		t.Fatalf("Deflate and VJ were not both used:\n%s", text)
 	}
 	stdoutOf(t, a.Home.Command("pppq", "decode", record, "--write-ip", plain))
-	octets := 0
-	for length := range strings.FieldsSeq(stdoutOf(t, exec.Command("tshark", "-n", "-r", plain, "-o", "tcp.check_checksum:TRUE", "-T", "fields", "-e", "tcp.len",
-		"-Y", "tcp.checksum.status == 1 && !tcp.analysis.retransmission && !tcp.analysis.lost_segment"))) {
-		n, _ := strconv.Atoi(length)
-		octets += n
+	// Each octet counts once, as TCP may have repeated a segment that our queue dropped.
+	type place struct{ port, sequence int }
+	seen := map[place]bool{}
+	for row := range strings.Lines(stdoutOf(t, exec.Command("tshark", "-n", "-r", plain, "-o", "tcp.check_checksum:TRUE", "-T", "fields",
+		"-e", "tcp.srcport", "-e", "tcp.seq", "-e", "tcp.len", "-Y", "tcp.checksum.status == 1"))) {
+		var port, sequence, length int
+		_, err := fmt.Sscan(row, &port, &sequence, &length)
+		rig.Must(t, err)
+		for i := range length {
+			seen[place{port, sequence + i}] = true
+		}
 	}
-	if octets != 2*size {
+	if octets := len(seen); octets != 2*size {
 		t.Errorf("tshark finds %d octets in sound segments, want %d", octets, 2*size)
 	}
 }

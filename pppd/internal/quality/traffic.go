@@ -14,6 +14,9 @@ const (
 	// A link still counts as in use for inUseFor after its last packet, and for at
 	// least inUseFrames full frames, as on a slow line packets are far apart.
 	inUseFor, inUseFrames = 30 * time.Second, 16
+	// Sparse traffic keeps it in use for inUseGaps of its gaps, as the line may lose a
+	// packet or two. A gap of over longestGap is a pause in the traffic.
+	inUseGaps, longestGap = 4, time.Minute
 	// sizeMemory is the periods with traffic for which a large packet sets the size
 	// of the link's traffic: from once to twice this many.
 	sizeMemory = 12
@@ -30,7 +33,8 @@ const (
 type traffic struct {
 	size *trafficSize
 
-	lastAt     time.Time // of a packet in either direction
+	lastAt     time.Time     // of a packet in either direction
+	gap        time.Duration // between the last two
 	receivedAt time.Time
 	received   uint64 // packets
 	// beyondAt is when a packet last came from beyond the peer, which proves the way.
@@ -61,12 +65,21 @@ type trafficSize struct{ current, previous, periods int }
 func (s *trafficSize) octets() int { return max(s.current, s.previous) }
 
 func (t *traffic) inUse(now time.Time, frameTime time.Duration) bool {
-	return !t.lastAt.IsZero() && now.Sub(t.lastAt) < max(inUseFor, inUseFrames*frameTime)
+	return !t.lastAt.IsZero() && now.Sub(t.lastAt) < max(inUseFor, inUseFrames*frameTime, inUseGaps*t.gap)
+}
+
+// notePacket takes a packet in either direction, of so many octets on the line.
+func (t *traffic) notePacket(now time.Time, octets int) {
+	t.gap = now.Sub(t.lastAt)
+	if t.gap > longestGap {
+		t.gap = 0
+	}
+	t.lastAt, t.size.current = now, max(t.size.current, octets)
 }
 
 // dataSent takes each data frame as it leaves.
 func (t *traffic) dataSent(now time.Time, f hdlc.Frame) {
-	t.lastAt, t.size.current = now, max(t.size.current, len(f.Info))
+	t.notePacket(now, len(f.Info))
 	t.outOctets += f.Wire
 	t.outPackets++
 	if 2*len(f.Info) >= t.size.octets() {
@@ -94,7 +107,8 @@ func (t *traffic) outbound(packet []byte) {
 // inbound takes each packet from the peer, but for the answers to our pings.
 // frameSize is its size on the line, and peer the peer's own IPv4 address.
 func (t *traffic) inbound(now time.Time, packet []byte, frameSize int, peer netip.Addr) {
-	t.lastAt, t.receivedAt, t.size.current = now, now, max(t.size.current, frameSize)
+	t.notePacket(now, frameSize)
+	t.receivedAt = now
 	t.inOctets += frameSize
 	t.received++
 	// A modem itself sends ICMP errors when the network is gone.

@@ -61,14 +61,15 @@ func Open(ctx context.Context, name string, config serialio.Config) (*Port, erro
 // isInUseAsTerminal reports whether a process has the device as its standard
 // input. When an emulator exits, the next window to open may get its pty's number.
 func isInUseAsTerminal(name string) bool {
-	device, err := filepath.EvalSymlinks(name)
+	device, err := os.Stat(name)
 	if err != nil {
 		return false
 	}
 	inputs, _ := filepath.Glob("/proc/[0-9]*/fd/0") // only Linux has any
 	return slices.ContainsFunc(inputs, func(input string) bool {
-		target, _ := os.Readlink(input)
-		return target == device
+		// Not by name: a container has ptys of its own, with the same numbers.
+		target, err := os.Stat(input)
+		return err == nil && os.SameFile(target, device)
 	})
 }
 

@@ -1,25 +1,15 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"net/netip"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"pppq/internal/textfile"
-	"pppq/serialio"
 )
-
-// portConfig is for a port that a board is on. Without flow control, a missing
-// CTS wire cannot hold us up.
-func portConfig(speed int) serialio.Config {
-	return serialio.Config{Speed: speed, Flow: serialio.FlowNone, LockDir: cmp.Or(os.Getenv("PPPQ_RUN"), "/var/lock")}
-}
 
 const boardDeviceHelp = `DEVICE is a serial port, rfc2217://HOST:PORT, pty:PATH to make a pty with that
 name, or listen:[HOST:]PORT to take an emulator's TCP connection, on loopback
@@ -54,10 +44,11 @@ func (f *boardFlags) read(cmd *cobra.Command) error {
 		}
 		f.password, _, _ = strings.Cut(text, "\n")
 	}
+	if err := checkSpeed(cmd, f.speed); err != nil {
+		return err
+	}
 	usable := func(a netip.Addr) bool { return a.Is4() && (a.IsGlobalUnicast() || a.IsLinkLocalUnicast()) }
 	switch {
-	case cmd.Flags().Changed("speed") && (f.speed <= 0 || f.speed > math.MaxInt32):
-		return fmt.Errorf("%d is not a baud rate; give one such as 115200", f.speed)
 	case !usable(f.local) || !usable(f.remote) || f.local == f.remote:
 		return errors.New("--local and --remote must be two different IPv4 addresses of hosts, such as 10.0.2.2 and 10.0.2.15")
 	case max(len(f.user), len(f.password)) > maxCredential:

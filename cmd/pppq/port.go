@@ -35,10 +35,23 @@ func (f *portFlags) add(cmd *cobra.Command) {
 }
 
 func (f *portFlags) check(cmd *cobra.Command) error {
-	if cmd.Flags().Changed("speed") && (f.speed <= 0 || f.speed > math.MaxInt32) {
-		return exitWith(exitUsage, fmt.Errorf("%d is not a baud rate; give one such as 115200", f.speed))
+	if err := checkSpeed(cmd, f.speed); err != nil {
+		return exitWith(exitUsage, err)
 	}
 	return nil
+}
+
+// checkSpeed checks the value of --speed, if that was given.
+func checkSpeed(cmd *cobra.Command, speed int) error {
+	if cmd.Flags().Changed("speed") && (speed <= 0 || speed > math.MaxInt32) {
+		return fmt.Errorf("%d is not a baud rate; give one such as 115200", speed)
+	}
+	return nil
+}
+
+// portConfig has no flow control, so that a missing CTS wire cannot hold us up.
+func portConfig(speed int) serialio.Config {
+	return serialio.Config{Speed: speed, Flow: serialio.FlowNone, LockDir: cmp.Or(os.Getenv("PPPQ_RUN"), "/var/lock")}
 }
 
 // devicePath takes a name such as ttyUSB0 as pppqd does.
@@ -68,8 +81,7 @@ func daemonOn(ctx context.Context, device string) *control.Daemon {
 // use opens device for work, and then leaves it as it was. owner is the daemon
 // that runs on it, or nil.
 func (f *portFlags) use(ctx context.Context, device string, owner *control.Daemon, work func(serialPort) error) error {
-	// Without flow control a missing CTS wire cannot hold the test up.
-	cfg := serialio.Config{Speed: f.speed, Flow: serialio.FlowNone, LockDir: cmp.Or(os.Getenv("PPPQ_RUN"), "/var/lock")}
+	cfg := portConfig(f.speed)
 	if owner != nil {
 		if !f.borrow {
 			return errors.New("pppqd runs on this port; add --borrow to make it hang up and lend it")

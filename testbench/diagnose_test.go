@@ -182,6 +182,7 @@ func TestDiagnoseIgnoresAnotherDevpts(t *testing.T) {
 	ours := inOwnDevpts("ours", `{ "$1" line "$2.a" "$2.b" </dev/null & } && trap "kill $!" EXIT && until [ -e "$2.b" ]; do sleep 0.1; done && stty -F "$2.b" raw -echo &&
 		{ (cat <"$2.b" >"$2.b" &); "$1" diagnose pts/0; }`)
 	ours.AwaitLog("Next step")
+	ours.Wait() // so that its trap ends the line, and with that the cat
 	if log := ours.Log(); !strings.Contains(log, "/dev/pts/0") || strings.Contains(log, fmt.Sprintf("Process %d ", stranger.PID())) {
 		t.Error(log)
 	}

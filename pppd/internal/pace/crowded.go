@@ -6,19 +6,19 @@ import (
 	"pppq/pppd/internal/inflight"
 )
 
-// When the peer's data fills the way back, a late reply may be no fault of ours,
-// and replies no longer bound the rate from above. The pace then keeps close to a
-// reference: the measured rate, or failing that the inbound one. It leans below the
-// reference while replies are later than a peer that paces would make them, so that
-// any queue of ours drains, and a little above it otherwise.
+// The line is crowded when the peer's data fills the inbound direction. An Echo-Reply
+// may then be late because it waited at the peer, so it sets no upper bound on our rate.
+// We send at about a reference rate: the measured one, or failing that the inbound one.
+// While replies are later than a peer that paces would make them, that rate is multiplied
+// by leanDown, so that any queue of ours drains. Otherwise it is multiplied by leanUp.
 const (
 	leanUp, leanDown = 1.03, 0.985
 	crowdedFrames    = 2.4
-	// crowdedTrips is enough round trips to tell a rate to within that lean.
+	// crowdedTrips is enough round trips to tell a rate to within those two factors.
 	crowdedTrips = 100
 	// roughShare allows for the error of a rate that is taken over one round trip.
 	roughShare = 0.85
-	// A steady stream that does not fill the way back can pass for a slow, full line, if
+	// A steady stream that does not fill the inbound direction can look like a slow, full line if
 	// the idle line was never timed. The reference rises by unfilledStep whenever an
 	// echo comes back sooner than the frame ahead of it could have left at that rate.
 	unfilledStep = 1.25
@@ -43,7 +43,7 @@ type crowded struct {
 
 func (c *crowded) active() bool { return !c.since.at.IsZero() }
 
-// leave ends the state, and returns the rate without its lean.
+// leave ends the state, and returns the reference rate.
 func (c *crowded) leave(rate float64) float64 {
 	if c.active() {
 		rate, *c = c.reference, crowded{}
@@ -91,7 +91,7 @@ func (c *crowded) watchSpan(now time.Time, m mark, inboundRate float64, frameTim
 	renew := !c.active() || !waiting || elapsed > crowdedTrips*rtt
 	if c.active() && elapsed >= max(rateWindow, 2*rtt) {
 		c.reference = max(c.reference, rateOf(m.offset-c.written, elapsed))
-		// One of the two queues is growing. If the way back is much the slower, it is the peer's.
+		// One of the two queues is growing. If inbound is much the slower, it is the peer's.
 		if rtt > c.rtt+2*frameTime+usualSlack && waiting && inboundRate > leastShare*c.entryRate {
 			c.reference = min(c.reference, max(rateOf(m.offset-c.since.count, elapsed), inboundRate))
 			renew = true
